@@ -10,8 +10,9 @@ from das_emulator._cab.cab import Cab
 from das_emulator._cab.driver import Driver, Habits
 from das_emulator._cab.knowledge import RouteKnowledge
 from das_emulator._cab.lookout import Lookout
-from das_emulator._cab.plant import ALARMS, MOVING, ORDERS, SPEED, WAKE_S, Plant
+from das_emulator._cab.plant import ASK_M, CAB, MOVING, ORDERS, RUN, SPEED, TRACK_M, WAKE_MPS, WAKE_S, Plant
 from das_emulator._line.interlocking import Interlocking
+from das_emulator._line.watch import Watch
 from das_emulator._scenario import Mode, Scenario
 from ovm import SIGNAL_STANDOFF_M, Path, Railway, Train
 
@@ -90,10 +91,12 @@ class Journey:
         self._driver = Driver(self.body, self._knowledge, self._lookout, habits, scenario.step_s)
         self.cab = Cab(number, train, railway, self._knowledge, scenario, mode)
         self.unit = self.cab.unit
-        self.unseen = -math.inf, 0.0
+        self._unseen = -math.inf, 0.0
         """The place and the speed at which the watch wants to look again."""
+        asking_s = rules.lead_s + ASK_MARGIN_S
+        self._asks_within_m = (train.formation.max_speed_mps + 2 * (rules.lock_s + ASK_MARGIN_S)) * asking_s + 10
         self._error_m = 0.0
-        self._report_s = -math.inf
+        self._report_s = self._felt_s = -math.inf
 
         self._call = 0
         """The stop at which the train stands, or else the next one, or the last call."""
@@ -118,7 +121,8 @@ class Journey:
     def prepare(self, now_s: float) -> None:
         """Gives the plant the train's orders, and says when to be woken next."""
         body, cab, lookout = self.body, self.cab, self._lookout
-        body.feel()
+        if self._felt_s != now_s:
+            body.feel()
         cab.listen(now_s)
         if self._ready_s is not None and not self._may_leave(now_s, self._ready_s):
             # Routes are asked for from a lead time before the departure, and at once on arrival.
@@ -127,45 +131,64 @@ class Journey:
         end_m = self.path.calls_m[self._call]
         stop_m = end_m if self.train.calls[self._call].stops else math.inf
         shown = cab.advise(now_s, body.run_m + self._error_m, body.speed_mps, self._call)
-        about_to_pull = not body.speed_mps or self._driver.advice.drive_mps + 1 < shown.drive_mps < math.inf
-        self._ask_ahead(stop_m, 0.0, max(body.power_mps2 if about_to_pull else body.acceleration_mps2, 0.0))
+        ask_m, cab_ask = lookout.matters_from(len(self._clear_s), stop_m)
+        if cab_ask or ask_m < body.run_m + self._asks_within_m:
+            about_to_pull = not body.speed_mps or self._driver.advice.drive_mps + 1 < shown.drive_mps < math.inf
+            self._ask_ahead(stop_m, 0.0, max(body.power_mps2 if about_to_pull else body.acceleration_mps2, 0.0))
+            ask_m = math.inf if not cab_ask and self._lineside.has_asked(self.number) else ask_m
         lookout.look(now_s, body.run_m, body.speed_mps, stop_m, self._clear_s)
         orders = self._driver.orders(now_s, shown, stop_m)
-        (ask_m, cab_ask), (look_m, cab_look) = (
-            lookout.matters_from(r, stop_m) for r in (self.routes_granted, lookout.known)
-        )
-        wake_m = min(
-            self._driver.until_m,
-            cab.until_m - self._error_m,
-            self._lineside.next_clear_m(self.number),
-            self.unseen[0],
-            end_m,
-        )
-        wake_s = now_s if lookout.warned else min(self._driver.until_s, cab.until_s, self._report_s)
-        alarms = (
-            wake_m,
-            wake_s,
-            self.unseen[1],
+        look_m, cab_look = lookout.matters_from(lookout.known, stop_m)
+        body.row[ORDERS:] = (
+            *orders,
+            min(self._driver.until_m, cab.until_m - self._error_m, end_m),
+            now_s if lookout.warned else min(self._driver.until_s, cab.until_s, self._report_s),
+            self._unseen[1],
             ask_m - 2 * SIGNAL_STANDOFF_M,
             look_m - 2 * SIGNAL_STANDOFF_M,
-            max(cab_ask, cab_look),
+            cab_ask or cab_look,
+            min(self._lineside.next_clear_m(self.number), self._unseen[0]),
         )
-        assert len(orders) == ALARMS - ORDERS
-        body.row[ORDERS:] = orders + alarms
 
-    def moved(self, now_s: float) -> None:
+    def runs_on(self) -> bool:
+        """Having got a route. It has nothing to think about if the next one is still far off."""
+        row, calls = self.body.row, self.train.calls
+        stop_m = self.path.calls_m[self._call] if calls[self._call].stops else math.inf
+        ask_m, cab = self._lookout.matters_from(len(self._clear_s), stop_m)
+        if self._ready_s is not None or cab or row.item(CAB) or ask_m < row.item(RUN) + self._asks_within_m:
+            return False
+        row[ASK_M], row[TRACK_M] = (
+            ask_m - 2 * SIGNAL_STANDOFF_M,
+            min(self._lineside.next_clear_m(self.number), self._unseen[0]),
+        )
+        return True
+
+    def detected(self, now_s: float, watch: Watch) -> None:
+        """After a step that took it into or out of a section, and gave its driver nothing to think about."""
+        row = self.body.row
+        run_m = row.item(RUN)
+        self._lineside.detect(self.number, run_m, now_s)
+        self._be_seen(watch, run_m, row.item(SPEED))
+        row[TRACK_M], row[WAKE_MPS] = min(self._lineside.next_clear_m(self.number), self._unseen[0]), self._unseen[1]
+
+    def moved(self, now_s: float, watch: Watch) -> None:
         """After a step of the plant that woke it."""
         body, end_m = self.body, self.path.calls_m[self._call]
         body.feel()
-        if self._ready_s is not None:
-            return
-        self._lineside.detect(self.number, body.run_m, now_s)
-        if body.run_m >= end_m or (body.speed_mps == 0 and body.run_m >= end_m - SIGNAL_STANDOFF_M - 0.1):
-            self._arrive(now_s)
-        elif body.speed_mps == 0 and self._rolling:
-            self._stops, self._rolling = self._stops + 1, False
-        elif body.speed_mps > _MOVED_MPS:
-            self._rolling = True
+        if self._ready_s is None:
+            self._lineside.detect(self.number, body.run_m, now_s)
+            if body.run_m >= end_m or (body.speed_mps == 0 and body.run_m >= end_m - SIGNAL_STANDOFF_M - 0.1):
+                self._arrive(now_s)
+            elif body.speed_mps == 0 and self._rolling:
+                self._stops, self._rolling = self._stops + 1, False
+            elif body.speed_mps > _MOVED_MPS:
+                self._rolling = True
+        self._felt_s = now_s
+        self._be_seen(watch, body.run_m, body.speed_mps)
+
+    def _be_seen(self, watch: Watch, run_m: float, speed_mps: float) -> None:
+        if run_m >= self._unseen[0] or not 0 < speed_mps <= self._unseen[1]:
+            self._unseen = watch.see(self.train, min(run_m, self.path.length_m), speed_mps, len(self._clear_s))
 
     def transmit(self, now_s: float) -> list[bytes]:
         """The unit's datagrams. It reports at its own pace, and at once on arrival."""

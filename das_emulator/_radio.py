@@ -11,7 +11,7 @@ from das_emulator._scenario import Faults
 class Radio:
     def __init__(self, faults: Faults, seed: str) -> None:
         self._faults, self._random = faults, Random(seed)
-        self._flying: list[tuple[float, int, int, bytes]] = []
+        self.flying: list[tuple[float, int, int, bytes]] = []
         self._order = count()
 
     def send(self, unit: int, data: bytes, now_s: float) -> None:
@@ -19,9 +19,9 @@ class Radio:
         for _ in range(1 + (random() < faults.duplication)):
             if random() >= faults.loss:
                 heapq.heappush(
-                    self._flying, (now_s + faults.latency_s + random() * faults.delay_s, next(self._order), unit, data)
+                    self.flying, (now_s + faults.latency_s + random() * faults.delay_s, next(self._order), unit, data)
                 )
 
     def arrived(self, now_s: float) -> Iterator[tuple[int, bytes]]:
-        while self._flying and self._flying[0][0] <= now_s:
-            yield heapq.heappop(self._flying)[2:]
+        while self.flying and self.flying[0][0] <= now_s:
+            yield heapq.heappop(self.flying)[2:]

@@ -49,6 +49,7 @@ class World:
             reverse=True,
         )
         self._waiting: list[int] = []
+        self._gone: list[int] = []
         self._running: dict[int, Journey] = {}
         self._outcomes = {number: Outcome(train=train) for number, train in self._trains.items()}
         self.time_s = float(math.floor(self._coming[-1][0])) if self._coming else 0.0
@@ -98,48 +99,56 @@ class World:
     def step(self) -> list[tuple[int, bytes]]:
         """Moves on by one step. Gives the datagrams that reach the ground, each with its unit."""
         now_s = self.time_s
-        for number, data in self._downlink.arrived(now_s):
+        for number, data in self._downlink.arrived(now_s) if self._downlink.flying else ():
             if number in self._running and (unit := self._running[number].unit) is not None:
                 plan = unit.plan
                 unit.receive(data, now_s)
                 if unit.plan != plan:
                     self._awake[number] = self._running[number]
-        for number in [number for number, journey in self._awake.items() if journey.gone]:
-            self._outcomes[number] = (journey := self._running.pop(number)).outcome()
+        while self._gone:
+            journey = self._running.pop(self._gone.pop())
+            self._outcomes[journey.number] = self._awake.pop(journey.number).outcome()
             self._plant.remove(journey.body.slot)
-            del self._awake[number]
         while self._coming and self._coming[-1][0] <= now_s:
             self._waiting.append(self._coming.pop()[1])
             self._lineside.ask(self._waiting[-1])
-        if any(closure.start_s <= now_s < closure.end_s < now_s + 86_400 for closure in self._scenario.closures):
-            self._busy_s = max(self._busy_s, now_s)
+        for closure in self._scenario.closures:
+            if closure.start_s <= now_s < closure.end_s < now_s + 86_400:
+                self._busy_s = max(self._busy_s, now_s)
         stood_s = now_s - self._busy_s
         self._lineside.work(now_s, last_resort=stood_s > 0 and stood_s % _LAST_RESORT_S == 0)
-        for number in [number for number in self._waiting if self._lineside.clear_s(number)]:
-            self._appear(number)
-
-        self._awake |= {number: self._running[number] for number in self._lineside.granted}
-        self._lineside.granted.clear()
+        if self._lineside.granted:
+            for number in [number for number in self._waiting if self._lineside.clear_s(number)]:
+                self._appear(number)
+            for number in self._lineside.granted:
+                if number not in self._awake and not self._running[number].runs_on():
+                    self._awake[number] = self._running[number]
+            self._lineside.granted.clear()
         for journey in self._awake.values():
             journey.prepare(now_s)
 
         self.time_s += self._scenario.step_s
-        woken = [self._slots[slot] for slot in self._plant.step(self.time_s)]
-        self._awake = {j.number: j for j in (*woken, *(j for j in self._awake.values() if j.gone))}
+        before, self._awake = self._awake, {}
+        for slot in self._plant.step(self.time_s):
+            if slot >= 0:
+                journey = self._slots[slot]
+                self._awake[journey.number] = journey
+            else:
+                self._slots[~slot].detected(self.time_s, self._watch)
+        for number, journey in before.items():
+            if journey.gone:
+                self._awake[number] = journey
         for number, journey in self._awake.items():
-            journey.moved(self.time_s)
-            body = journey.body
-            journey.unseen = self._watch.see(
-                journey.train, min(body.run_m, journey.path.length_m), body.speed_mps, journey.routes_granted
-            )
+            journey.moved(self.time_s, self._watch)
             if journey.gone:
                 self._watch.leave(journey.train)
+                self._gone.append(number)
             self._busy_s = max(self._busy_s, journey.ready_s)
             for data in journey.transmit(self.time_s):
                 self._uplink.send(number, data, self.time_s)
-        if self._plant.rolling:
-            self._busy_s = max(self._busy_s, self.time_s)
-        return list(self._uplink.arrived(self.time_s))
+        if self._plant.rolling and self.time_s > self._busy_s:
+            self._busy_s = self.time_s
+        return list(self._uplink.arrived(self.time_s)) if self._uplink.flying else []
 
     def _appear(self, number: int) -> None:
         self._waiting.remove(number)

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from typing import Literal, Protocol
 
-from gateway._capture.replay import Moment, Replay
+from gateway._capture.replay import CYCLE_S, Moment, Replay
 from gateway._control.views import Playing, Steering
 from gateway._ground.commands import Command, CommandError, Order, Reload
 from gateway._ground.events import Event
 from gateway._service.gateway import Gateway
 from gateway._service.server import Cycles
-from tools._simulation import CYCLE_S, Simulation
+from tools._simulation import Simulation
 
 _SLICE_S = 0.02
 """Requests are answered at least this often, however fast the clock is asked to run."""

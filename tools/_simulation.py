@@ -7,12 +7,12 @@ from pathlib import Path
 
 from das_emulator import Scenario, World
 from gateway._capture.recorder import Recorder
+from gateway._capture.replay import CYCLE_S
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, Datagram
 from gateway._service.gateway import Gateway
 from ovm import Plan, Railway, Snapshot, plan
 
-CYCLE_S = 5.0
 _GATEWAY = ("127.0.0.1", 4770)
 _UNIT_PORT = 4772
 

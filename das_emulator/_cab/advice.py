@@ -6,7 +6,6 @@ from typing import Literal, NamedTuple
 from gateway import Action
 
 GENTLE = 0.7
-_STEADY_MPS = 0.5
 _HOLD_BAND_MPS = 0.3
 _DRAW_UP_MPS = 30 / 3.6
 
@@ -27,14 +26,6 @@ class Advice(NamedTuple):
     cap_mps: float = math.inf
     wait_m: float = math.inf
     brake: float = GENTLE
-
-    def action(self, speed_mps: float) -> Literal["accelerate", "hold", "coast", "brake"]:
-        """The word on the driver's display."""
-        if speed_mps > self.cap_mps + _STEADY_MPS:
-            return "brake"
-        if speed_mps > self.drive_mps + _STEADY_MPS:
-            return "coast"
-        return "hold" if speed_mps > self.drive_mps - _STEADY_MPS else "accelerate"
 
 
 class Display(NamedTuple):

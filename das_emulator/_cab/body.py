@@ -46,6 +46,7 @@ class Body:
         self.slot = plant.add(self._pull, self._drag)
         self._slopes_m = [*(run_m for run_m, _ in path.gradients), math.inf]
         self._slopes = [rise / 1000 * GRAVITY_MPS2 / formation.rotating_mass_factor for _, rise in path.gradients]
+        self.slope_mps2, self.slope_ends_m = 0.0, -math.inf
         self.feel()
 
     @property
@@ -64,5 +65,6 @@ class Body:
 
     def feel(self) -> None:
         self.run_m, self.speed_mps, self.acceleration_mps2 = self._plant.rows[self.slot, :WORK].tolist()
-        slope = max(bisect_right(self._slopes_m, self.run_m) - 1, 0)
-        self.slope_mps2, self.slope_ends_m = self._slopes[slope], self._slopes_m[slope + 1]
+        if self.run_m >= self.slope_ends_m:
+            slope = max(bisect_right(self._slopes_m, self.run_m) - 1, 0)
+            self.slope_mps2, self.slope_ends_m = self._slopes[slope], self._slopes_m[slope + 1]

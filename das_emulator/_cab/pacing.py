@@ -30,9 +30,9 @@ class Pacer:
         cells_m = np.arange(int(path.length_m / _CELL_M) + 2, dtype=np.float64) * _CELL_M
         changes_m, rises = np.array(path.gradients).T
         rise = rises[(np.searchsorted(changes_m, cells_m + _CELL_M / 2, side="right") - 1).clip(0)]
-        self._line = np.array(
-            [knowledge.permitted_at(cells_m), rise / 1000 * GRAVITY_MPS2 / stock.rotating_mass_factor]
-        )
+        line = np.array([knowledge.permitted_at(cells_m), rise / 1000 * GRAVITY_MPS2 / stock.rotating_mass_factor])
+        ends = np.append(np.flatnonzero(np.diff(line).any(axis=0)), len(cells_m) - 1)
+        self._line = np.vstack((line, ends[ends.searchsorted(np.arange(len(cells_m)))]))
         self._forces = np.array(
             [acceleration_table(stock, curve) for curve in (stock.tractive_effort, stock.resistance)]
         )
@@ -75,7 +75,10 @@ def _rehearse(
     held_mps: float,
     goal_m: float,
 ) -> float:
-    """Seconds to the goal. `line` has permitted speeds and slopes by cell, and `forces` pull and drag by speed."""
+    """Seconds to the goal. `forces` has pull and drag by speed.
+
+    `line` has for each cell the permitted speed, the slope, and the last cell that is just like it.
+    """
     cell = min(int(run_m / _CELL_M), line.shape[1] - 2)
     last, time_s = max(min(int(min(stop_m, 1e9) / _CELL_M) + 1, line.shape[1] - 1), cell + 1), 0.0
     while run_m < goal_m - 1e-6:
@@ -96,5 +99,10 @@ def _rehearse(
         after_mps = speed_mps if after == square else math.sqrt(after)
         time_s += 2 * step_m / max(speed_mps + after_mps, _LEAST_MPS)
         run_m, speed_mps = to_m, after_mps
-        cell += run_m >= edge_m
+        if run_m >= edge_m:
+            alike_m = min(line[2, cell] * _CELL_M, goal_m, stop_m - square / (2 * braking_mps2))
+            cell += 1
+            steady = int(alike_m / _CELL_M) - 1 - cell
+            if after == square and steady > 0:
+                cell, run_m, time_s = cell + steady, run_m + steady * _CELL_M, time_s + steady * _CELL_M / speed_mps
     return time_s

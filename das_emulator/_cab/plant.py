@@ -31,10 +31,12 @@ ORDERS = 5
     AUTHORITY,
     WARNED,
 ) = range(5, 20)
-ALARMS = 20
-WAKE_M, WAKE_S, WAKE_MPS, ASK_M, LOOK_M, CAB = range(20, 26)
-"""CAB times the square of the speed is how much sooner a signal matters: the braking distance, or nothing."""
-_COLUMNS, _SPEEDS = 26, 1024
+WAKE_M, WAKE_S, WAKE_MPS, ASK_M, LOOK_M, CAB, TRACK_M = range(20, 27)
+"""CAB times the square of the speed is how much sooner a signal matters: the braking distance, or nothing.
+
+At TRACK_M the train enters or leaves a section, which concerns the lineside and not its driver.
+"""
+_COLUMNS, _SPEEDS = 27, 1024
 _RESERVE = 0.9
 """Towards a signal not yet read he runs no faster than this share of the emergency brake could stop him."""
 
@@ -45,14 +47,15 @@ class Plant:
         self.rows: Floats = np.zeros((0, _COLUMNS))
         self._tables: Floats = np.zeros((0, 2, _SPEEDS))
         self._free: list[int] = []
-        self._woken = np.zeros(0, dtype=np.int64)
+        self._woken = np.zeros(1, dtype=np.int64)
+        self.rolling = False
 
     def add(self, pull_mps2: Floats, drag_mps2: Floats) -> int:
         if not self._free:
             count = len(self.rows)
             self.rows = np.concatenate((self.rows, np.zeros((count + 8, _COLUMNS))))
             self._tables = np.concatenate((self._tables, np.zeros((count + 8, 2, _SPEEDS))))
-            self._woken = np.zeros(len(self.rows), dtype=np.int64)
+            self._woken = np.zeros(len(self.rows) + 1, dtype=np.int64)
             self._free = list(range(len(self.rows) - 1, count - 1, -1))
             self.rows[count:, WAKE_S] = math.inf
         slot = self._free.pop()
@@ -65,13 +68,10 @@ class Plant:
         self._free.append(slot)
 
     def step(self, until_s: float) -> list[int]:
-        """Gives the slots to wake."""
+        """Gives the slots to wake, and the complement of each that has only reached TRACK_M."""
         woken: list[int] = self._woken[: _step(self.rows, self._tables, self._times_s, until_s, self._woken)].tolist()
+        self.rolling = bool(woken.pop())
         return woken
-
-    @property
-    def rolling(self) -> bool:
-        return bool(self.rows[:, SPEED] @ self.rows[:, MOVING])
 
 
 @kernel
@@ -107,7 +107,7 @@ def _wanted_mps(row: Floats, step_s: float, coast_mps2: float) -> float:
 @kernel
 def _step(rows: Floats, tables: Floats, times_s: Floats, until_s: float, woken: Ints) -> int:
     """Gets as near to the wanted speed as motors and brakes allow. The last step before a stand ends exactly there."""
-    step_s, ask_s, view_s, count = times_s[0], times_s[1], times_s[2], 0
+    step_s, ask_s, view_s, count, rolling = times_s[0], times_s[1], times_s[2], 0, False
     for slot in range(len(rows)):
         row = rows[slot]
         wake = until_s >= row[WAKE_S]
@@ -125,6 +125,7 @@ def _step(rows: Floats, tables: Floats, times_s: Floats, until_s: float, woken: 
             row[WORK if gain_mps2 > coast_mps2 else BRAKED] += abs(gain_mps2 - coast_mps2) * distance_m
             run_m = row[RUN] = row[RUN] + distance_m
             row[SPEED], soon_mps = after_mps, after_mps + max(gain_mps2, 0.0) * ask_s
+            rolling |= after_mps > 0
             if row[CAB]:
                 soon_mps = max(soon_mps, min(after_mps + (most_mps - speed_mps) / step_s * ask_s, row[LIMIT]))
             wake = (
@@ -135,7 +136,8 @@ def _step(rows: Floats, tables: Floats, times_s: Floats, until_s: float, woken: 
                 or run_m + after_mps * (view_s + row[CAB] * after_mps) >= row[LOOK_M]
                 or run_m + (after_mps + soon_mps) / 2 * ask_s + soon_mps * (view_s + row[CAB] * soon_mps) >= row[ASK_M]
             )
-        if wake:
-            woken[count] = slot
+        if wake or (row[MOVING] and row[RUN] >= row[TRACK_M]):
+            woken[count] = slot if wake else ~slot
             count += 1
-    return count
+    woken[count] = rolling
+    return count + 1

@@ -61,6 +61,9 @@ class Interlocking:
         self._changed |= train not in self._asking
         self._asking[train] = max(self._asking.get(train, 0), len(self._movements[train].clear_s) + routes)
 
+    def has_asked(self, train: int) -> bool:
+        return train in self._asking
+
     def withdraw(self, train: int, keep: int) -> None:
         """A standing train that will not leave yet gives back its request and all but `keep` routes."""
         movement = self._movements[train]

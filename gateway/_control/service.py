@@ -11,8 +11,7 @@ from gateway._ground.commands import Command, Order
 from gateway._ground.events import Event
 from gateway._service.gateway import Gateway
 from gateway._service.server import Cycles
-
-_LAST_S = 250e9
+from gateway._wire.describe import LAST_S
 
 
 class Service(Protocol):
@@ -49,7 +48,7 @@ class Desk:
 
     def time(self, time_s: float) -> datetime:
         """A peer may send any time, so one past the calendar's end is shown as that end."""
-        return datetime.fromtimestamp(round(min(time_s, _LAST_S), 3), self.zone)
+        return datetime.fromtimestamp(round(min(time_s, LAST_S), 3), self.zone)
 
     def maybe(self, time_s: float | None) -> datetime | None:
         return None if time_s is None else self.time(time_s)

@@ -25,6 +25,9 @@ _TYPES = {Report: "report", Targets: "targets", Advice: "advice", Refusal: "refu
 
 Time = Callable[[float], str]
 
+LAST_S = 250e9
+"""A peer may send any time. One past this is shown as this, which the calendar still has."""
+
 
 def type_name(frame: Frame) -> str:
     return _TYPES.get(type(frame.body), "unknown")

@@ -6,7 +6,6 @@ import pytest
 
 import das_emulator
 from das_emulator import Faults, Scenario, World
-from das_emulator._cab.das import Advice
 from das_emulator._cab.unit import Unit
 from das_emulator._line.watch import Watch
 from das_emulator._radio import Radio
@@ -75,11 +74,6 @@ def test_the_das_keeps_to_its_targets(bounds):
         passed_s = next(time_s for time_s, run_m, _ in trace if run_m > target_m)
         assert passed_s <= at_s if upper else passed_s >= at_s
     assert outcome.arrival_s - T0 == pytest.approx(arrival_s, abs=5)
-
-
-@pytest.mark.parametrize(("speed_mps", "word"), [(10, "accelerate"), (20, "hold"), (23, "coast"), (27, "brake")])
-def test_the_words_of_advice(speed_mps, word):
-    assert Advice(drive_mps=20, cap_mps=25).action(speed_mps) == word
 
 
 def test_a_unit_keeps_the_newest_plan_that_is_meant_for_it_until_it_expires():

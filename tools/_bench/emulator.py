@@ -4,6 +4,8 @@ import importlib
 import importlib.util
 import tempfile
 import time
+from functools import partial
+from operator import itemgetter
 from pathlib import Path
 
 from das_emulator import Scenario, World
@@ -13,6 +15,7 @@ from tools._generate.timetable import leaving, service
 from tools._show.terminal import note
 
 _TRAINS, _LENGTH_M, _BLOCK_M, _HEADWAY_S, _START_S = 50, 200_000, 2000, 180, 1_781_503_200
+_ROUNDS = 5
 
 
 def _railway(scale: float) -> Railway:
@@ -76,9 +79,11 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     for name, scenario in scenarios.items():
         _ours(_railway(0), scenario, name)  # compiles the kernels
     railway = _railway(scale)
-    rows = [_ours(railway, scenario, name) for name, scenario in scenarios.items()]
+    runs = [partial(_ours, railway, scenario, name) for name, scenario in scenarios.items()]
     if importlib.util.find_spec("libsumo") is None:
         note("note: SUMO is not installed, so there is nothing to compare with; pip install eclipse-sumo libsumo")
     else:
-        rows.append(_sumo(railway))
-    return f"{len(railway.trains)} trains at a step of 1 s. Loading is not timed", rows
+        runs.append(partial(_sumo, railway))
+    rounds = [[run() for run in runs] for _ in range(_ROUNDS)]
+    rows = [sorted(own, key=itemgetter("times_real_time"))[_ROUNDS // 2] for own in zip(*rounds, strict=True)]
+    return f"{len(railway.trains)} trains at a step of 1 s: medians of {_ROUNDS} runs in turn, without loading", rows

@@ -13,14 +13,12 @@ from gateway._capture.replay import frame_in
 from gateway._ground.links import address_text
 from gateway._ground.units import Permit
 from gateway._wire.codec import is_signed
-from gateway._wire.describe import body_text, frame_json, type_name
+from gateway._wire.describe import LAST_S, body_text, frame_json, type_name
 from gateway._wire.layout import MAGIC
 from tools._input.capture import open_capture
 from tools._input.keys import read_keys
 from tools._input.toml import suggestion
 from tools._show.terminal import note, say
-
-_LAST_S = 250e9
 
 
 def run(path: Path, train: str | None, keys: Path | None, as_json: bool) -> int:
@@ -68,7 +66,7 @@ def _messages(
 
 
 def _iso(time_s: float) -> str:
-    return datetime.fromtimestamp(round(min(max(time_s, 0), _LAST_S), 3), UTC).isoformat(timespec="milliseconds")
+    return datetime.fromtimestamp(round(min(max(time_s, 0), LAST_S), 3), UTC).isoformat(timespec="milliseconds")
 
 
 def _signature(data: bytes, frame: Frame, permits: Mapping[int, Permit] | None) -> str:
