@@ -204,6 +204,8 @@ class Search:
             *(np.zeros(shape, dtype=np.int64) for shape in (*shapes, (longest, LABELS, LABEL_COLUMNS), longest))
         )
         self._desk.figures[:, 1] = NEVER
+        self._per_s = max(float(np.percentile(model.costs[:, 1], 90)), 1.0) if len(model.costs) else 1.0
+        """What a second of a train's delay typically costs."""
         self._order = np.argsort([self._appears_s(train) for train in range(trains)], kind="stable").astype(np.int64)
 
     def _appears_s(self, train: int) -> int:
@@ -236,7 +238,16 @@ class Search:
         _seed(int(self._random.integers(1 << 31)))
         mean = self.cost / len(self._order)
         if mean:
-            _improve(self._model, self._desk, rounds, heat * mean, min(max(mean, 60.0), 900.0))
+            _improve(self._model, self._desk, rounds, heat * mean, min(max(mean / self._per_s, 60.0), 900.0))
+
+    def adopt(self, schedule: Schedule) -> None:
+        """Goes on from a feasible schedule that was found elsewhere, if it is the best so far."""
+        desk, count = self._desk, len(schedule.events)
+        if schedule.cost < self.cost:
+            _, trains, ops = np.array(schedule.events, dtype=np.int64).reshape(-1, 3).T
+            desk.events[_NOW, :count, OP] = self._model.firsts[trains] + ops
+            desk.figures[_NOW] = count, settle(self._model, desk.events[_NOW], count, desk.by_train, desk.by_resource)
+            _copy(desk, _NOW, _BEST)
 
     def resume(self, other: "Search") -> None:
         """Goes on from another search's best schedule, or its own. Neither may be running."""
