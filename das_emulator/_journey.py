@@ -11,10 +11,11 @@ from das_emulator._cab.driver import Driver, Habits
 from das_emulator._cab.knowledge import RouteKnowledge
 from das_emulator._cab.lookout import Lookout
 from das_emulator._cab.plant import ASK_M, CAB, MOVING, ORDERS, RUN, SPEED, TRACK_M, WAKE_MPS, WAKE_S, Plant
+from das_emulator._line.connections import Connections
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
 from das_emulator._scenario import Mode, Scenario
-from ovm import SIGNAL_STANDOFF_M, Path, Railway, Train
+from ovm import SIGNAL_STANDOFF_M, Path, Railway, Scale, Train
 
 ASK_MARGIN_S = 1.5
 """Covers one step of the emulator, and a driver who opens the throttle after the route was asked for."""
@@ -50,6 +51,10 @@ class Outcome:
         return None if self.arrival_s is None else self.arrival_s - self.train.arrival_s
 
 
+def starts_s(train: Train, scenario: Scenario) -> float:
+    return max(train.departure_s + scenario.delays_s.get(train.number, 0.0), train.calls[0].not_before_s or -math.inf)
+
+
 def _with_notices(train: Train, path: Path, scenario: Scenario) -> Path:
     """A driver is told of every speed restriction that lasts into his run, and keeps to it whenever he gets there."""
     late_s = scenario.delays_s.get(train.number, 0.0)
@@ -73,10 +78,12 @@ class Journey:
         mode: Mode,
         lineside: Interlocking,
         plant: Plant,
+        connections: Connections,
     ) -> None:
         path, rules = railway.paths[train.key], railway.rules
         self.number, self.train, self.path = number, train, path
         self._rules, self._scenario, self._lineside = rules, scenario, lineside
+        self._connections = connections
         self._clear_s = lineside.clear_s(number)
         # One stream for the train and one for its sensor, so that every mode runs the very same train.
         random, self._sensor = (
@@ -96,13 +103,11 @@ class Journey:
         asking_s = rules.lead_s + ASK_MARGIN_S
         self._asks_within_m = (train.formation.max_speed_mps + 2 * (rules.lock_s + ASK_MARGIN_S)) * asking_s + 10
         self._error_m = 0.0
-        self._report_s = self._felt_s = -math.inf
+        self._report_s = self._felt_s = self._stopped_s = -math.inf
 
         self._call = 0
         """The stop at which the train stands, or else the next one, or the last call."""
-        self._ready_s: float | None = max(
-            train.departure_s + scenario.delays_s.get(train.number, 0.0), self._clear_s[0]
-        )
+        self._ready_s: float | None = max(starts_s(train, scenario), self._clear_s[0])
         """While it stands at a stop: when the timetable and the dwell let it go."""
         self._departure_s: float | None = None
         self._arrival_s: float | None = None
@@ -117,6 +122,24 @@ class Journey:
     def ready_s(self) -> float:
         """Until when it stands without anything else having to happen first."""
         return -math.inf if self._ready_s is None else self._ready_s
+
+    def follow(self, railway: Railway, train: Train, scale: Scale, now_s: float) -> None:
+        """Takes other calls, over a path that is the same as far as its routes are set."""
+        self.train, self.path = train, (path := railway.paths[train.key])
+        braking_mps2 = self._knowledge.braking_mps2
+        self._knowledge = RouteKnowledge(_with_notices(train, path, self._scenario), train.formation, braking_mps2)
+        self.body.follow(path)
+        self._lookout.follow(path)
+        self._driver.follow(self._knowledge)
+        self.cab.follow(railway, train, self._knowledge, scale)
+        self._unseen, last = (-math.inf, 0.0), len(train.calls) - 1
+        if self._ready_s is None:
+            ahead = (
+                index for index, call in enumerate(train.calls) if call.stops and path.calls_m[index] > self.body.run_m
+            )
+            self._call = next(ahead, last)
+        elif self._call == last:
+            self._arrival_s, self._ready_s = self._stopped_s, now_s
 
     def prepare(self, now_s: float) -> None:
         """Gives the plant the train's orders, and says when to be woken next."""
@@ -220,7 +243,8 @@ class Journey:
 
     def _arrive(self, now_s: float) -> None:
         call = self.train.calls[self._call]
-        self._rolling, self._report_s = False, now_s
+        self._rolling, self._report_s, self._stopped_s = False, now_s, now_s
+        self._connections.arrived(self.train, call, now_s)
         last = self._call == len(self.train.calls) - 1
         self._ready_s = max(now_s + call.min_dwell_s * (not last), (call.departure_s or now_s) if call.stops else now_s)
         if last:
@@ -236,7 +260,7 @@ class Journey:
             return False
         following = next((index for index in range(self._call + 1, len(calls)) if calls[index].stops), len(calls) - 1)
         stop_m = self.path.calls_m[following] if calls[following].stops else math.inf
-        leave_s = max(ready_s, self.cab.departure_s(here_m))
+        leave_s = max(ready_s, self.cab.departure_s(here_m), self._connections.leaves_s(self.train, calls[self._call]))
         wait_s = max(leave_s - now_s, 0.0)
         if wait_s > self._rules.lead_s + _WITHDRAW_S:
             self._lineside.withdraw(self.number, self._lookout.known)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from ovm import Closure, Restriction
+from ovm import Closure, Connection, Restriction
 
 Mode = Literal["unassisted", "das", "ground", "ovm"]
 
@@ -52,3 +52,4 @@ class Scenario:
     efficiency: float = 0.85
     regeneration: float = 0.5
     step_s: float = 0.5
+    connections: tuple[Connection, ...] = ()

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
-from das_emulator._journey import ASK_MARGIN_S, Journey, Outcome
+from das_emulator._journey import ASK_MARGIN_S, Journey, Outcome, starts_s
+from das_emulator._line.connections import Connections
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
 from das_emulator._radio import Radio
 from das_emulator._scenario import Scenario, matches
-from ovm import Place, Railway, Train
+from ovm import Call, Measures, Place, Railway, Scale, Train
 
 _LAST_RESORT_S = 60.0
 _GIVE_UP_S = 4 * 3600.0
@@ -36,16 +38,15 @@ class World:
         self._railway, self._scenario = railway, (scenario := scenario or Scenario())
         self._trains = dict(enumerate(railway.trains.values(), 1))
         self._lineside = Interlocking(railway, self._trains, scenario.closures)
-        self._watch = Watch(railway)
+        self._watch, self._connections = Watch(railway), Connections(scenario.connections)
+        self._timetable, self._numbers = railway, {train.key: number for number, train in self._trains.items()}
+        self._stockless: list[int] = []
         self._plant = Plant(scenario.step_s, railway.rules.lock_s + ASK_MARGIN_S, railway.rules.view_s)
         self._slots: dict[int, Journey] = {}
         self._awake: dict[int, Journey] = {}
         self._uplink, self._downlink = (Radio(scenario.radio, f"{scenario.seed}/{way}") for way in ("up", "down"))
         self._coming = sorted(
-            (
-                (train.departure_s + scenario.delays_s.get(train.number, 0.0) - railway.rules.lead_s, number)
-                for number, train in self._trains.items()
-            ),
+            ((starts_s(train, scenario) - railway.rules.lead_s, number) for number, train in self._trains.items()),
             reverse=True,
         )
         self._waiting: list[int] = []
@@ -58,7 +59,11 @@ class World:
     @property
     def done(self) -> bool:
         """All trains have arrived, or those that are left have stood for four hours."""
-        return not self._coming and (not (self._running or self._waiting) or self.time_s - self._busy_s > _GIVE_UP_S)
+        return not self._coming and (not self._busy or self.time_s - self._busy_s > _GIVE_UP_S)
+
+    @property
+    def _busy(self) -> bool:
+        return bool(self._running or self._waiting or self._stockless)
 
     @property
     def violations(self) -> list[str]:
@@ -82,7 +87,7 @@ class World:
 
     def skip_idle(self, until_s: float = math.inf) -> None:
         """With no train on the line, moves the clock on to the next one."""
-        if self._coming and not (self._running or self._waiting):
+        if self._coming and not self._busy:
             self.time_s = self._busy_s = max(self.time_s, float(math.floor(min(self._coming[-1][0], until_s))))
 
     def deliver(self, unit: int, data: bytes) -> None:
@@ -95,6 +100,58 @@ class World:
             if journey.train.number == number:
                 journey.cab.outside = Advice(drive_mps, cap_mps), self.time_s + _SHOWN_S
                 self._awake[journey.number] = journey
+
+    def refuses(self, measures: Measures) -> list[str]:
+        """The trains whose new calls come too late for the signaller, since other routes are set already."""
+        return [key for key, calls in measures.routes.items() if self._rerouted(key, calls) is None]
+
+    def carry_out(self, measures: Measures) -> None:
+        """Tells the signaller all that the dispatcher has in force. What comes too late is not done."""
+        for part in measures.onward:
+            if (whole := self._timetable.trains.get(part.of)) is not None:
+                self._add(replace(whole, number=part.number, calls=part.calls))
+        for key, number in self._numbers.items():
+            train, planned = self._trains[number], self._timetable.trains[key]
+            calls = measures.routes.get(key, planned.calls)
+            if calls != train.calls and (railway := self._rerouted(key, calls)) is not None:
+                self._railway, self._trains[number] = railway, (train := railway.trains[key])
+                self._outcomes[number] = Outcome(train=train)
+                self._lineside.enter(number, train, railway.paths[key])
+                if (journey := self._running.get(number)) is not None:
+                    journey.follow(railway, train, self._scale(key), self.time_s)
+                    self._watch.follow(railway, train, journey.body.run_m)
+                    self._awake[number] = journey
+        self._connections.take((*self._scenario.connections, *measures.connections))
+        orders = []
+        for order in measures.decisions:
+            if order.first in self._numbers and order.second in self._numbers:
+                sections = (visit.section for visit in self._railway.paths[order.second].occupations)
+                named = [s for s in sections if order.section in (None, self._railway.section_name(s))]
+                pair = self._numbers[order.first], self._numbers[order.second]
+                orders += [(*pair, section, order.until_s or math.inf) for section in named]
+        self._lineside.decide(orders)
+
+    def _rerouted(self, key: str, calls: tuple[Call, ...]) -> Railway | None:
+        if (number := self._numbers.get(key)) is None:
+            return None
+        railway = self._railway.with_trains(
+            replace(train, calls=calls) if train.key == key else train for train in self._railway.trains.values()
+        )
+        return railway if key in railway.paths and self._lineside.may_take(number, railway.paths[key]) else None
+
+    def _add(self, train: Train) -> None:
+        railway = self._railway.with_trains([*self._railway.trains.values(), train])
+        if train.key not in self._numbers and train.key in railway.paths:
+            self._railway, self._timetable = railway, railway.with_trains([*self._timetable.trains.values(), train])
+            number = self._numbers[train.key] = len(self._trains) + 1
+            self._trains[number], self._outcomes[number] = train, Outcome(train=train)
+            self._lineside.enter(number, train, railway.paths[train.key])
+            self._watch.follow(railway, train, 0.0)
+            self._coming.append((starts_s(train, self._scenario) - railway.rules.lead_s, number))
+            self._coming.sort(reverse=True)
+
+    def _scale(self, key: str) -> Scale:
+        return Scale(*((railway.trains[key], railway.paths[key]) for railway in (self._timetable, self._railway)))
 
     def step(self) -> list[tuple[int, bytes]]:
         """Moves on by one step. Gives the datagrams that reach the ground, each with its unit."""
@@ -110,8 +167,13 @@ class World:
             self._outcomes[journey.number] = self._awake.pop(journey.number).outcome()
             self._plant.remove(journey.body.slot)
         while self._coming and self._coming[-1][0] <= now_s:
-            self._waiting.append(self._coming.pop()[1])
-            self._lineside.ask(self._waiting[-1])
+            self._stockless.append(self._coming.pop()[1])
+        for number in (
+            [n for n in self._stockless if self._connections.has_stock(self._trains[n])] if self._stockless else ()
+        ):
+            self._stockless.remove(number)
+            self._waiting.append(number)
+            self._lineside.ask(number)
         for closure in self._scenario.closures:
             if closure.start_s <= now_s < closure.end_s < now_s + 86_400:
                 self._busy_s = max(self._busy_s, now_s)
@@ -154,5 +216,8 @@ class World:
         self._waiting.remove(number)
         train, railway, scenario = self._trains[number], self._railway, self._scenario
         mode = scenario.mode if self.fitted(train) and train.number not in scenario.real else "unassisted"
-        journey = Journey(number, train, railway, scenario, mode, self._lineside, self._plant)
+        journey = Journey(number, train, railway, scenario, mode, self._lineside, self._plant, self._connections)
+        self._watch.follow(railway, train, 0.0)
+        if train is not self._timetable.trains[train.key]:
+            journey.follow(railway, train, self._scale(train.key), self.time_s)
         self._running[number] = self._awake[number] = self._slots[journey.body.slot] = journey

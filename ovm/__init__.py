@@ -6,8 +6,11 @@ Units are SI and stand in the names. Times are seconds since the Unix epoch.
 
 from ovm._cycle.cycle import plan, prepare
 from ovm._cycle.result import Conflict, Plan, Prediction, Reason, SpeedAdvice, Target
-from ovm._cycle.snapshot import Decision, Snapshot, TrainState
+from ovm._cycle.snapshot import Connection, Decision, Snapshot, TrainState
 from ovm._cycle.soundness import timetable_conflicts
+from ovm._dispatch.proposals.measures import carried_out
+from ovm._dispatch.proposals.proposing import propose
+from ovm._dispatch.proposals.terms import Dispatching, Measures, Onward, Proposal
 from ovm._railway.chart import Chart
 from ovm._railway.diversion import divert
 from ovm._railway.infrastructure import (
@@ -37,17 +40,22 @@ __all__ = [
     "Chart",
     "Closure",
     "Conflict",
+    "Connection",
     "Decision",
     "Direction",
+    "Dispatching",
     "Formation",
     "Infrastructure",
     "Link",
+    "Measures",
+    "Onward",
     "Path",
     "Performance",
     "Place",
     "Plan",
     "Platform",
     "Prediction",
+    "Proposal",
     "Railway",
     "Reason",
     "Restriction",
@@ -64,9 +72,11 @@ __all__ = [
     "Track",
     "Train",
     "TrainState",
+    "carried_out",
     "divert",
     "performance",
     "plan",
     "prepare",
+    "propose",
     "timetable_conflicts",
 ]

@@ -55,9 +55,7 @@ class SimulationReel:
     def command(self, command: Command, who: str) -> Order:
         if isinstance(command, Reload):
             raise CommandError("a demonstration has no files to read again")
-        order, datagrams = self.gateway.command(command, who, self.time_s)
-        self._simulation.send(datagrams)
-        return order
+        return self._simulation.command(command, who)
 
 
 class ReplayReel:

@@ -3,31 +3,43 @@
 import datetime as dt
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from das_emulator import Scenario, World
 from gateway._capture.recorder import Recorder
 from gateway._capture.replay import CYCLE_S
+from gateway._ground.commands import Accept, Command, CommandError, Order
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, Datagram
 from gateway._service.gateway import Gateway
-from ovm import Plan, Railway, Snapshot, plan
+from ovm import Dispatching, Plan, Railway, Snapshot, plan, propose
 
+ACCEPT_WITHIN_S = 600.0
 _GATEWAY = ("127.0.0.1", 4770)
 _UNIT_PORT = 4772
 
 
-def simulated_timetable(railway: Railway, scenario: Scenario) -> Timetable:
+def simulated_timetable(railway: Railway, scenario: Scenario, dispatching: Dispatching | None = None) -> Timetable:
     """The ground knows which trains are fitted and what is closed, and nothing of the delays."""
-    return Timetable(railway, ["*"], scenario.unequipped, (*scenario.closures, *scenario.restrictions))
+    unequipped, connections = scenario.unequipped, scenario.connections
+    return Timetable(railway, ["*"], unequipped, (*scenario.closures, *scenario.restrictions), connections, dispatching)
 
 
 class Simulation:
+    """With `dispatching` there are proposals, and with `accepts` the best is accepted once it cannot wait long."""
+
     def __init__(
-        self, railway: Railway, scenario: Scenario, planned: Callable[[Snapshot, Plan], None] | None = None
+        self,
+        railway: Railway,
+        scenario: Scenario,
+        planned: Callable[[Snapshot, Plan], None] | None = None,
+        dispatching: Dispatching | None = None,
+        accepts: bool = False,
     ) -> None:
+        self._accepts = accepts
         self.world = World(railway, scenario)
-        self.gateway = Gateway(Ground(simulated_timetable(railway, scenario)))
+        self.gateway = Gateway(Ground(simulated_timetable(railway, scenario, dispatching)))
         self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
         self._cycle_s = self.world.time_s
         self.cycles = 0
@@ -50,6 +62,26 @@ class Simulation:
             self.cycles += 1
             if self._planned is not None:
                 self._planned(snapshot, result)
+            if (question := gateway.board.question()) is not None:
+                gateway.board.answer(question, propose(question.railway, question.snapshot, *question.search))
+                self._accept_best()
+
+    def command(self, command: Command, who: str) -> Order:
+        """The signaller carries out what is decided. Raises CommandError."""
+        gateway, now_s = self.gateway, self.world.time_s
+        if isinstance(command, Accept) and self.world.refuses(gateway.board.open(command.proposal, now_s).measures):
+            raise CommandError("the signaller has already set other routes")
+        order, datagrams = gateway.command(command, who, now_s)
+        self.send(datagrams)
+        self.world.carry_out(gateway.ground.operations.measures)
+        return order
+
+    def _accept_best(self) -> None:
+        for id, proposal in self.gateway.board.shown.items() if self._accepts else ():
+            if proposal.decide_by_s < self.world.time_s + ACCEPT_WITHIN_S:
+                with suppress(CommandError):
+                    self.command(Accept(proposal=id), "simulation")
+                    return
 
     def send(self, datagrams: list[Datagram]) -> None:
         for data, (host, _) in datagrams:

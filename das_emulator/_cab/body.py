@@ -44,8 +44,12 @@ class Body:
             acceleration_table(formation, c) for c in (formation.tractive_effort, formation.resistance)
         )
         self.slot = plant.add(self._pull, self._drag)
+        self._inertia = formation.rotating_mass_factor
+        self.follow(path)
+
+    def follow(self, path: Path) -> None:
         self._slopes_m = [*(run_m for run_m, _ in path.gradients), math.inf]
-        self._slopes = [rise / 1000 * GRAVITY_MPS2 / formation.rotating_mass_factor for _, rise in path.gradients]
+        self._slopes = [rise / 1000 * GRAVITY_MPS2 / self._inertia for _, rise in path.gradients]
         self.slope_mps2, self.slope_ends_m = 0.0, -math.inf
         self.feel()
 

@@ -11,7 +11,7 @@ from das_emulator._cab.planner import Planner
 from das_emulator._cab.unit import Unit
 from das_emulator._scenario import Mode, Scenario, matches
 from gateway import Action
-from ovm import Chart, Railway, Train
+from ovm import Chart, Path, Railway, Scale, Train
 
 
 class Cab:
@@ -27,18 +27,26 @@ class Cab:
             chart = Chart(railway.infrastructure, path) if scenario.location == "gnss" else None
             self.unit = Unit(unit_id, train.number, path, scenario.location == "track", key, chart)
             self.unit.wants_advice = mode == "ground"
-        self._heeded = not matches(train.number, scenario.ignoring)
-        self._own: Das | Pacer
-        if mode in ("das", "ovm") and self._heeded:
-            self._own = Das(
-                train, path, Planner(train.formation, path, knowledge, scenario.efficiency, scenario.regeneration)
-            )
-        else:
-            self._own = Pacer(train, path, knowledge)
+        self._heeded, self._scenario, self._mode = not matches(train.number, scenario.ignoring), scenario, mode
+        self._own = self._adviser(train, path, knowledge)
         self._waypoints: tuple[Waypoint, ...] = ()
         self.outside: tuple[Advice, float] = (Advice(), -math.inf)
         """Advice from a real unit, and until when it holds."""
         self.until_m = self.until_s = math.inf
+
+    def _adviser(self, train: Train, path: Path, knowledge: RouteKnowledge) -> Das | Pacer:
+        if self._mode not in ("das", "ovm") or not self._heeded:
+            return Pacer(train, path, knowledge)
+        efficiency, regeneration = self._scenario.efficiency, self._scenario.regeneration
+        return Das(train, path, Planner(train.formation, path, knowledge, efficiency, regeneration))
+
+    def follow(self, railway: Railway, train: Train, knowledge: RouteKnowledge, scale: Scale) -> None:
+        path = railway.paths[train.key]
+        self._own = self._adviser(train, path, knowledge)
+        if self.unit is not None:
+            self.unit.follow(
+                path, scale, Chart(railway.infrastructure, path) if self._scenario.location == "gnss" else None
+            )
 
     def listen(self, now_s: float) -> None:
         if self.unit is not None:

@@ -27,6 +27,9 @@ class Driver:
     def advice(self) -> Advice:
         return self._shown[0][1] if self._shown else Advice()
 
+    def follow(self, knowledge: RouteKnowledge) -> None:
+        self._knowledge = knowledge
+
     def forget(self) -> None:
         """At a stop there is time enough to take in new advice."""
         self._shown.clear()

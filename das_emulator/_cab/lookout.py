@@ -27,6 +27,11 @@ class Lookout:
         self.slowing = False
         self._slow_from_s = self._resume_s = math.inf
 
+    def follow(self, path: Path) -> None:
+        self._routes = path.routes
+        if self.known == len(path.routes):
+            self.warned = self.slowing = False
+
     @property
     def limit_m(self) -> float:
         """How far he may go."""

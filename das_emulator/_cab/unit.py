@@ -21,7 +21,7 @@ from gateway import (
     encode,
     verify,
 )
-from ovm import Chart, Path, Place
+from ovm import Chart, Path, Place, Scale
 
 _RECENT_REPORTS = 8
 _BEHIND_M = 150.0
@@ -45,6 +45,7 @@ class Unit:
     ) -> None:
         self._chart, self.wants_advice = chart, False
         self.display: Display | None = None
+        self._scale: Scale | None = None
         self.id, self._number, self._path, self._by_track, self._key = unit_id, number, path, by_track, key
         self.waypoints: tuple[Waypoint, ...] = ()
         self.plan = 0
@@ -53,10 +54,15 @@ class Unit:
         self._run_m = self._clock_error_s = 0.0
         self._plan_time_s = self._valid_until_s = -math.inf
 
+    def follow(self, path: Path, scale: Scale, chart: Chart | None) -> None:
+        """The train has another way. On the wire its run still counts along the timetabled one."""
+        self._path, self._scale, self._chart, self.waypoints = path, scale, chart, ()
+
     def report(self, now_s: float, run_m: float, speed_mps: float, accuracy_m: float) -> bytes:
         self._run_m = max(run_m, 0.0)
         place = self._path.place(self._run_m)
-        location: RunLocation | Place | GnssLocation = RunLocation(self._run_m)
+        location: RunLocation | Place | GnssLocation
+        location = RunLocation(self._scale.planned_m(self._run_m) if self._scale else self._run_m)
         if self._chart:
             location = GnssLocation(*self._chart.degrees(self._run_m))
         elif self._by_track and place.pos_m >= 0:
@@ -115,7 +121,7 @@ class Unit:
 
     def _visits_m(self, location: RunLocation | Place | GnssLocation, from_m: float) -> list[float]:
         if isinstance(location, RunLocation):
-            return [location.run_m]
+            return [self._scale.actual_m(location.run_m) if self._scale else location.run_m]
         if isinstance(location, Place):
             return [run_m for run_m in self._path.visits_m(location) if run_m >= from_m]
         return [

@@ -1,15 +1,14 @@
-"""Grants routes first come, first served, or in timetable order, and releases them section by section."""
+"""Grants routes first come, first served, in timetable order, or as decided, and releases them section by section."""
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-import numpy as np
-
 from das_emulator._line.deadlock import can_finish, one_way
 from das_emulator._line.holdings import Holdings, holdings_of
+from das_emulator._line.orders import Wait, decided_order, timetable_order
 from ovm import Closure, Path, Railway, Train
 
 _BUDGET = 400
@@ -47,7 +46,42 @@ class Interlocking:
         self._unsafe: set[int] = set()
         self._changed = False
         self._acyclic: bool | None = None
-        self._timetable = _timetable_order(trains) if rules.order == "timetable" else {}
+        self._trains = trains
+        self._timetable = timetable_order(trains) if rules.order == "timetable" else {}
+        self._decided: dict[tuple[int, int], list[Wait]] = {}
+
+    def may_take(self, train: int, path: Path) -> bool:
+        """Whether another path keeps to the routes that a train has, and leaves every train a way out."""
+        movement = self._movements[train]
+        granted = len(movement.clear_s)
+        old, new = ([(v.route, v.section) for v in p.occupations if v.route < granted] for p in (movement.path, path))
+        if old != new or train not in self._on_line:
+            return old == new and not granted
+        trains = {**self._on_line, train: holdings_of(path)}
+        state = {other: len(self._movements[other].clear_s) for other in trains}
+        return one_way(frozenset(trains.values())) or can_finish(trains, state, train, _BUDGET)
+
+    def enter(self, number: int, train: Train, path: Path) -> None:
+        """A new train, or another path for a known one."""
+        movement = self._movements.setdefault(number, _Movement(path))
+        movement.path, self._trains[number], self._top_mps[number] = path, (train, path), train.formation.max_speed_mps
+        self._let_go(number, [], 0.0)
+        if number in self._on_line:
+            self._on_line[number], self._acyclic = holdings_of(path), None
+        if number in self._asking:
+            self._asking[number] = min(self._asking[number], len(movement.clear_s) + 1)
+            if len(movement.clear_s) == len(path.routes):
+                del self._asking[number]
+        self._timetable = timetable_order(self._trains) if self._timetable else {}
+        self._unsafe.clear()
+        self._changed = True
+
+    def decide(self, orders: Iterable[tuple[int, int, int, float]]) -> None:
+        """All the orders in force, the oldest first: two trains, a section that they share, and when it lapses."""
+        self._decided = decided_order({number: path for number, (_, path) in self._trains.items()}, orders)
+        lapses_s = (wait.until_s for waits in self._decided.values() for wait in waits)
+        self._reopening_s = sorted({*self._reopening_s, *lapses_s}, reverse=True)
+        self._changed = True
 
     def clear_s(self, train: int) -> list[float]:
         """For each route granted so far, when its signals show proceed. The list is kept up to date."""
@@ -100,7 +134,9 @@ class Interlocking:
             return
         self._changed = False
         for train in list(self._asking):
-            while train in self._asking and not self._barred(train, now_s) and self._may_have(train, last_resort):
+            while (
+                train in self._asking and not self._barred(train, now_s) and self._may_have(train, now_s, last_resort)
+            ):
                 self._grant(train, now_s)
                 last_resort = False
 
@@ -121,14 +157,19 @@ class Interlocking:
                 return True
         return False
 
-    def _may_have(self, train: int, last_resort: bool) -> bool:
+    def _may_have(self, train: int, now_s: float, last_resort: bool) -> bool:
         movement, wanted = self._movements[train], self._wanted(train)
         visits = movement.path.occupations
         if train in self._unsafe or any(holder != train for i in wanted for holder in self._locks[visits[i].section]):
             return False
+        for wait in self._decided.get((train, len(movement.clear_s)), ()):
+            if now_s < wait.until_s and len(self._movements[wait.train].clear_s) <= wait.route:
+                return False
         for index in wanted if self._timetable else ():
             for other, route in self._timetable[train, index]:
                 due = len(self._movements[other].clear_s) <= route
+                waits = (wait for (second, _), own in self._decided.items() if second == other for wait in own)
+                due = due and not any(wait.train == train and wait.route <= len(movement.clear_s) for wait in waits)
                 if due and not (last_resort and (other in self._on_line or other in self._asking)):
                     return False
         holdings = holdings_of(movement.path)
@@ -172,24 +213,3 @@ def _by_route(path: Path) -> list[list[int]]:
     for index, visit in enumerate(path.occupations):
         indices[visit.route].append(index)
     return indices
-
-
-def _timetable_order(trains: Mapping[int, tuple[Train, Path]]) -> dict[tuple[int, int], list[tuple[int, int]]]:
-    """For each occupation of each train, the train and route that the timetable has on that section just before."""
-    users: dict[int, list[tuple[float, int, int, int]]] = defaultdict(list)
-    for number, (train, path) in trains.items():
-        known = [
-            (run_m + 0.1 * leaving, time_s)
-            for call, run_m in zip(train.calls, path.calls_m, strict=True)
-            for leaving, time_s in enumerate((call.arrival_s, call.departure_s))
-            if time_s is not None
-        ]
-        times_s = np.interp([visit.enter_m + 0.2 for visit in path.occupations], *np.array(known).T)
-        for index, (visit, time_s) in enumerate(zip(path.occupations, times_s, strict=True)):
-            users[visit.section].append((float(time_s), number, index, visit.route))
-    order: dict[tuple[int, int], list[tuple[int, int]]] = {}
-    for visits in users.values():
-        visits.sort()
-        for place, (_, number, index, _) in enumerate(visits):
-            order[number, index] = [(n, route) for _, n, _, route in visits[max(place - 1, 0) : place] if n != number]
-    return order

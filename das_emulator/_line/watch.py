@@ -59,6 +59,14 @@ class Watch:
         )
         return next_m, limit_mps + _OVERSPEED_MPS
 
+    def follow(self, railway: Railway, train: Train, run_m: float) -> None:
+        """The train has another way ahead of it."""
+        self._railway = railway
+        if (old := self._trains.get(train.key)) is not None:
+            new = self._meet(train)
+            new.inside, new.faults = old.inside, old.faults
+            new.coming = [span for span in new.coming if span[0] + _EDGE_M >= run_m]
+
     def leave(self, train: Train) -> None:
         for _, section in self._trains.pop(train.key).inside:
             self._inside[section].remove(train.key)

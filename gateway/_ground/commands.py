@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field
 
+from ovm import Measures
+
 _Name = Annotated[str, Field(min_length=1, max_length=200)]
 _Train = Annotated[str, Field(min_length=1, max_length=200, description="A train number, or a train's key.")]
 _Station = Annotated[_Name | None, Field(description="Id, code or name. If absent, where it stands or stops next.")]
@@ -98,6 +100,29 @@ class WithholdAdvice(_Model):
     train: _Train
 
 
+class Precede(_Model):
+    """One train goes before another wherever they have still to meet, as far as the trains' positions allow."""
+
+    kind: Literal["precede"] = "precede"
+    train: _Train
+    before: _Train
+    seconds: Annotated[_Seconds, Field(description="After this long it lapses.")] = 1800
+
+
+class Accept(_Model):
+    """Carries out a proposal that is on show."""
+
+    kind: Literal["accept"] = "accept"
+    proposal: _Name
+
+
+class Reject(_Model):
+    """None of a proposal's actions is proposed again."""
+
+    kind: Literal["reject"] = "reject"
+    proposal: _Name
+
+
 class Withdraw(_Model):
     """Takes back an earlier command."""
 
@@ -112,7 +137,19 @@ class Reload(_Model):
 
 
 Command = Annotated[
-    Delay | Dwell | Halt | AddTrain | CancelTrain | CloseTrack | RestrictSpeed | WithholdAdvice | Withdraw | Reload,
+    Delay
+    | Dwell
+    | Halt
+    | AddTrain
+    | CancelTrain
+    | CloseTrack
+    | RestrictSpeed
+    | WithholdAdvice
+    | Withdraw
+    | Reload
+    | Precede
+    | Accept
+    | Reject,
     Field(discriminator="kind"),
 ]
 
@@ -129,3 +166,6 @@ class Order:
     until_s: float
     key: str = ""
     call: tuple[str, float] | None = None
+    measures: Measures | None = None
+    rejected: tuple[tuple[str, ...], ...] = ()
+    """The name of a proposal that is not wanted."""

@@ -21,7 +21,8 @@ from gateway._ground.tracker import Rejection, Tracker
 from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit, Units
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
-from ovm import Closure, Plan, Railway, Restriction, Snapshot, Train, TrainState
+from ovm import Closure, Connection, Dispatching, Plan, Railway, Restriction, Snapshot, Train, TrainState
+from ovm._dispatch.proposals.measures import with_connections
 
 _REFUSAL_GAP_S = 1.0
 _CYCLE_GAP_S = 0.5
@@ -38,6 +39,9 @@ class Timetable(NamedTuple):
     fitted: Sequence[str] = ()
     unequipped: Sequence[str] = ()
     works: Sequence[Closure | Restriction] = ()
+    connections: Sequence[Connection] = ()
+    dispatching: Dispatching | None = None
+    """Without it, there are no proposals."""
 
 
 class Hearing(NamedTuple):
@@ -90,8 +94,7 @@ class Ground:
         """Changes to another timetable, such as that of the next day. Trains that are in both carry on."""
         self.timetable = timetable
         self.operations.timetable, self.operations.standing = timetable.railway, timetable.works
-        self._fitted = fitted_trains(self.railway, timetable.fitted, timetable.unequipped)
-        self.derive()
+        self.derive(anew=True)
 
     def permit(self, permits: Mapping[int, Permit] | None) -> None:
         """Changes the keys. A unit that may no longer speak for its train is sent nothing more."""
@@ -116,6 +119,8 @@ class Ground:
             restrictions=operations.restrictions,
             halted_s=operations.halted_s,
             previous=self.plan,
+            decisions=tuple(d for d in operations.measures.decisions if d.until_s is None or d.until_s > now_s),
+            connections=with_connections(self.timetable.connections, operations.measures.connections),
         )
 
     def hear(self, data: bytes, address: Address, now_s: float) -> Hearing:
@@ -211,10 +216,10 @@ class Ground:
         self._hurry(now_s)
         return datagrams
 
-    def derive(self) -> None:
+    def derive(self, anew: bool = False) -> None:
         before = self.railway
         self.operations.derive()
-        if self.railway is before:
+        if self.railway is before and not anew:
             return
         self._fitted = fitted_trains(self.railway, self.timetable.fitted, self.timetable.unequipped)
         moved = self.tracker.follow(before)

@@ -2,22 +2,25 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
 
 from gateway._ground import commands
+from gateway._ground.board import Board
 from gateway._ground.commands import Command, CommandError, Order
 from gateway._ground.operations import MAX_ORDERS, Operations, added_train, call_time_s
 from gateway._wire.layout import MAX_TRAIN_BYTES
-from ovm import Railway, Train, TrainState
+from ovm import Decision, Measures, Railway, Train, TrainState
 
 _DAY_S = 86_400.0
 _LONGEST_S = 400 * _DAY_S
 _AT_STOP_M = 100.0
+_REJECTED_S, _AFTERWARDS_S = 7200.0, 1800.0
 
 
 def interpret(
-    command: Command, who: str, now_s: float, operations: Operations, states: Mapping[str, TrainState]
+    command: Command, who: str, now_s: float, operations: Operations, states: Mapping[str, TrainState], board: Board
 ) -> Order:
     """Changes nothing. Raises CommandError."""
     railway = operations.railway
@@ -32,9 +35,18 @@ def interpret(
     if isinstance(command, commands.Withdraw):
         if (earlier := operations.orders.get(command.id)) is None:
             raise CommandError(f"no command {command.id} is in force")
+        if earlier.measures is not None:
+            _check_not_begun(operations, earlier.measures, states)
         return order(f"withdraw command {earlier.id}: {earlier.text}", earlier.until_s)
     if len(operations.orders) >= MAX_ORDERS:
         raise CommandError(f"{MAX_ORDERS} commands are in force, which is the limit; withdraw some")
+    if isinstance(command, commands.Accept | commands.Reject):
+        proposal = board.open(command.proposal, now_s)
+        text = f"{command.kind}: {'; '.join(proposal.actions)}"
+        if isinstance(command, commands.Reject):
+            return order(text, now_s + _REJECTED_S, rejected=tuple(sorted(proposal.name)))
+        until_s = max([now_s, *(preview.time_s[-1] for preview in proposal.previews.values())]) + _AFTERWARDS_S
+        return order(text, until_s, measures=_unannounced(operations, proposal.measures))
     if isinstance(command, commands.CloseTrack | commands.RestrictSpeed):
         works = _works(railway, command, now_s)
         what = "close" if isinstance(works, commands.CloseTrack) else f"{works.speed_kmh:g} km/h on"
@@ -50,6 +62,13 @@ def interpret(
 
     train = _train(railway, command.train, now_s, states)
     until_s = max(train.arrival_s, now_s) + _DAY_S
+    if isinstance(command, commands.Precede):
+        other, until_s = _train(railway, command.before, now_s, states), now_s + command.seconds
+        sections = ({visit.section for visit in railway.paths[t.key].occupations} for t in (train, other))
+        if train is other or next(sections).isdisjoint(next(sections)):
+            raise CommandError(f"{train.number} and {other.number} do not meet; name two trains that share track")
+        measures = Measures(decisions=(Decision(first=train.key, second=other.key, until_s=until_s),))
+        return order(f"{train.number} goes before {other.number}", until_s, key=train.key, measures=measures)
     if isinstance(command, commands.CancelTrain):
         return order(f"cancel {train.number}", until_s, key=train.key)
     if isinstance(command, commands.WithholdAdvice):
@@ -63,6 +82,31 @@ def interpret(
     if isinstance(command, commands.Dwell):
         text = f"stands at {name} for {command.seconds:g} s"
     return order(f"{train.number} {text}", until_s, key=train.key, call=(call.station, call_time_s(call)))
+
+
+def _unannounced(operations: Operations, measures: Measures) -> Measures:
+    """Delays and dwells that were announced stay commands of their own, which can be withdrawn."""
+    routes = {}
+    for key, calls in measures.routes.items():
+        own = {call.station: call for call in operations.routed(key).calls}
+        routes[key] = tuple(
+            replace(call, not_before_s=own[call.station].not_before_s, min_dwell_s=own[call.station].min_dwell_s)
+            if call.not_before_s is not None or call.min_dwell_s > own[call.station].min_dwell_s
+            else call
+            for call in calls
+        )
+    return replace(measures, routes=routes)
+
+
+def _check_not_begun(operations: Operations, measures: Measures, states: Mapping[str, TrainState]) -> None:
+    railway = operations.railway
+    for key in measures.routes.keys() & states.keys():
+        planned = railway.with_trains([operations.planned(key)]).paths[key]
+        place = railway.paths[key].place(states[key].run_m)
+        if not planned.visits_m(place):
+            raise CommandError(
+                f"{railway.trains[key].number} is on its new route already, so that cannot be taken back"
+            )
 
 
 def _unknown(what: str, name: str, known: Iterable[str]) -> CommandError:

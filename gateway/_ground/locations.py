@@ -101,6 +101,9 @@ class Atlas:
     def planned_m(self, key: str, run_m: float) -> float:
         return scale.planned_m(run_m) if (scale := self._scale(key)) else run_m
 
+    def actual_m(self, key: str, run_m: float) -> float:
+        return scale.actual_m(run_m) if (scale := self._scale(key)) else run_m
+
     def _chart(self, path: Path) -> Chart:
         if path not in self._charts:
             self._charts[path] = Chart(self._operations.railway.infrastructure, path)

@@ -5,7 +5,8 @@ from dataclasses import replace
 
 from gateway._ground import commands
 from gateway._ground.commands import Order
-from ovm import Call, Closure, Railway, Restriction, Train
+from ovm import Call, Closure, Measures, Railway, Restriction, Train
+from ovm._dispatch.proposals.measures import onward_train, with_connections
 
 MAX_ORDERS = 10_000
 _ADDED_DWELL_S = 30.0
@@ -25,9 +26,23 @@ class Operations:
     def enter(self, order: Order) -> None:
         self.last_id = max(self.last_id, order.id)
         if isinstance(order.command, commands.Withdraw):
-            self.orders.pop(order.command.id, None)
+            withdrawn = self.orders.pop(order.command.id, None)
+            for key, calls in withdrawn.measures.routes.items() if withdrawn and withdrawn.measures else ():
+                if self.diversions.get(key) == calls:
+                    del self.diversions[key]
+                    self.diversions |= {k: own for k, own in self._merged().routes.items() if k == key}
         elif not isinstance(order.command, commands.Reload):
             self.orders[order.id] = order
+            self.diversions |= order.measures.routes if order.measures else {}
+
+    def _merged(self) -> Measures:
+        every = [order.measures for order in self.orders.values() if order.measures is not None]
+        return Measures(
+            decisions=tuple(decision for own in every for decision in own.decisions),
+            routes={key: calls for own in every for key, calls in own.routes.items()},
+            connections=with_connections((), [connection for own in every for connection in own.connections]),
+            onward=tuple(part for own in every for part in own.onward),
+        )
 
     def expire(self, now_s: float) -> bool:
         """Whether any order has ended."""
@@ -62,6 +77,11 @@ class Operations:
                     self.halted_s[order.key] = order.until_s
                 case commands.CloseTrack() | commands.RestrictSpeed():
                     works.append(works_of(command))
+        self.measures = self._merged()
+        """All that the dispatcher has decided, and that is still in force."""
+        for part in self.measures.onward:
+            if (whole := self._added.get(part.of) or self.timetable.trains.get(part.of)) is not None:
+                self._added[onward_train(whole, part).key] = onward_train(whole, part)
         self.closures = tuple(work for work in works if isinstance(work, Closure))
         self.restrictions = tuple(work for work in works if isinstance(work, Restriction))
 

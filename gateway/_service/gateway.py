@@ -14,6 +14,7 @@ from datetime import date
 from gateway._capture import notes
 from gateway._capture.recorder import Recorder
 from gateway._ground import passages
+from gateway._ground.board import Board
 from gateway._ground.checkpoint import checkpoint
 from gateway._ground.commands import Command, Order
 from gateway._ground.events import Event
@@ -38,6 +39,7 @@ class Gateway:
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
         self.traffic, self.history = Traffic(), History()
+        self.board = Board(ground)
         self.listeners: list[Callable[[Event | Order], None]] = []
         self.journal: deque[Order] = deque(maxlen=_JOURNAL)
         self.store: Store | None = None
@@ -62,6 +64,7 @@ class Gateway:
         ground.units.known = {unit: Unit(newest_s=time_s) for unit, time_s in store.marks.items() if unit != EVERY_UNIT}
         for key, state in store.positions().items():
             if key in ground.railway.trains and state.time_s <= now_s + MAX_AHEAD_S:
+                state = replace(state, run_m=ground.tracker.atlas.actual_m(key, state.run_m))
                 progress = passages.first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
 
@@ -91,6 +94,7 @@ class Gateway:
             self._start(now_s)
         self._note(notes.Step(note="cycle", time_s=now_s))
         snapshot = self.ground.snapshot(now_s)
+        self.board.begun(snapshot)
         return self.ground.railway, snapshot
 
     def end_cycle(self, result: Plan | None, now_s: float) -> None:
@@ -115,7 +119,7 @@ class Gateway:
     def command(self, command: Command, who: str, now_s: float) -> tuple[Order, list[Datagram]]:
         """Raises CommandError, or sqlite3.Error if it cannot be journalled. Then nothing has changed."""
         states = {key: fix.state for key, fix in self.ground.tracker.fixes.items()}
-        order = interpret(command, who, now_s, self.ground.operations, states)
+        order = interpret(command, who, now_s, self.ground.operations, states, self.board)
         if self.store is not None:
             self.store.add(order)
         return order, self.obey(order, now_s)
@@ -126,6 +130,7 @@ class Gateway:
         # Other files make another timetable, so the cycles that follow belong in another recording.
         self._rotate |= order.command.kind == "reload"
         datagrams = self._out(self.ground.obey(order, now_s), now_s)
+        self.board.obeyed(order)
         for listener in self.listeners:
             listener(order)
         return datagrams
@@ -152,7 +157,7 @@ class Gateway:
             return
         fixes, atlas = ground.tracker.fixes, ground.tracker.atlas
         states = {key: fixes[key].state for key in keys if key in fixes}
-        # A diversion is not kept: the train's next track location shows it again.
+        # A diversion that was only seen is not kept: the train's next track location shows it again.
         states |= {
             k: replace(s, run_m=atlas.planned_m(k, s.run_m))
             for k, s in states.items()

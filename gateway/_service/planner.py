@@ -1,4 +1,4 @@
-"""Runs cycles in a process of its own, so that a long one keeps no datagram waiting for the interpreter.
+"""Runs cycles or searches in a process of its own, so that a long one keeps no datagram waiting for the interpreter.
 
 The worker keeps the railway and its last plan, so only changes cross the pipe. It ends when the pipe does.
 """
@@ -13,14 +13,16 @@ import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import fields, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ovm import Plan, Prediction, Railway, Snapshot, Train, plan, prepare
+from gateway._ground.board import Search
+from ovm import Plan, Prediction, Proposal, Railway, Snapshot, Train, plan, prepare, propose
 
 PATIENCE_S = 300.0
 """A cycle that takes longer is taken to hang."""
+_NICE = 10
 _ARRAYS = [field.name for field in fields(Prediction)]
 
 
@@ -37,6 +39,7 @@ class _Job(NamedTuple):
     removed: list[str]
     snapshot: Snapshot | None
     continues: bool
+    search: Search | None = None
 
 
 class Packed(Mapping[str, Prediction]):
@@ -78,12 +81,16 @@ class Planner:
 
     async def plan(self, railway: Railway, snapshot: Snapshot) -> Plan:
         """Raises CycleError."""
-        answer = await self._ask(railway, snapshot.time_s, snapshot)
-        assert answer is not None
+        answer: tuple[Plan, list[str]] = await self._ask(railway, snapshot.time_s, snapshot)
         result, unchanged = answer
         earlier = snapshot.previous.targets if snapshot.previous else {}
         self._last = replace(result, targets={**{key: earlier[key] for key in unchanged}, **result.targets})
         return self._last
+
+    async def propose(self, railway: Railway, snapshot: Snapshot, search: Search) -> tuple[Proposal, ...]:
+        """Raises CycleError. Keep a planner of its own for this, which then gives way to all other work."""
+        found: tuple[Proposal, ...] = await self._ask(railway, snapshot.time_s, snapshot, search)
+        return found
 
     async def close(self) -> None:
         process, self._process, self._railway, self._last = self._process, None, None, None
@@ -92,7 +99,9 @@ class Planner:
                 process.kill()
             await process.communicate()
 
-    async def _ask(self, railway: Railway, time_s: float, snapshot: Snapshot | None) -> tuple[Plan, list[str]] | None:
+    async def _ask(
+        self, railway: Railway, time_s: float, snapshot: Snapshot | None, search: Search | None = None
+    ) -> Any:
         try:
             if self._process is None:
                 self._process = await asyncio.create_subprocess_exec(
@@ -104,13 +113,13 @@ class Planner:
                 )
             to_worker, from_worker = self._process.stdin, self._process.stdout
             assert to_worker is not None and from_worker is not None
-            to_worker.write(_framed(self._job(railway, time_s, snapshot)))
+            to_worker.write(_framed(self._job(railway, time_s, snapshot)._replace(search=search)))
             async with asyncio.timeout(PATIENCE_S):
                 data = await from_worker.readexactly(int.from_bytes(await from_worker.readexactly(8)))
         except (OSError, EOFError) as error:
             await self.close()
             raise CycleError("the process that runs the cycle has died or hangs, and is started again") from error
-        answer: tuple[Plan, list[str]] | str | None = pickle.loads(data)
+        answer = pickle.loads(data)
         if isinstance(answer, str):
             await self.close()
             raise CycleError(answer)
@@ -144,7 +153,7 @@ def work() -> None:
     railway: Railway | None = None
     last: Plan | None = None
     while len(size := jobs.read(8)) == 8:
-        answer: tuple[Plan, list[str]] | str | None = None
+        answer: object = None
         try:
             job: _Job = pickle.loads(jobs.read(int.from_bytes(size)))
             railway = job.railway or railway
@@ -154,6 +163,10 @@ def work() -> None:
                 railway = railway.with_trains(train for key, train in trains.items() if key not in removed)
             if job.snapshot is None:
                 prepare(railway, job.time_s)
+            elif job.search is not None:
+                with suppress(AttributeError):
+                    os.nice(_NICE - min(os.nice(0), _NICE))
+                answer = propose(railway, job.snapshot, *job.search)
             else:
                 previous = last if job.continues else job.snapshot.previous
                 last = plan(railway, replace(job.snapshot, previous=previous))

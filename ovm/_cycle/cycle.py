@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
+from ovm._cycle.connections import find_transfers, keep_connections
 from ovm._cycle.forecast import MAX_WIDENING_S, Forecast
 from ovm._cycle.itinerary import Itinerary, itinerary_of, new_itinerary
 from ovm._cycle.meetings import Meeting, find_meetings
@@ -23,6 +24,7 @@ from ovm._railway.timetable import Train
 
 _OVERRUN_S = 3600.0
 """A train that was never heard is gone this long after its timetable ends, whatever held it up."""
+_CONNECTION_ROUNDS = 3
 
 
 def plan(railway: Railway, snapshot: Snapshot) -> Plan:
@@ -31,7 +33,7 @@ def plan(railway: Railway, snapshot: Snapshot) -> Plan:
     A state that names no train of the railway, or holds a value that is not finite, is ignored.
     """
     cycle = Cycle(railway, snapshot)
-    cycle.resolution.run()
+    cycle.resolve()
     return cycle.finish()
 
 
@@ -52,14 +54,17 @@ class Cycle:
     def __init__(self, railway: Railway, snapshot: Snapshot) -> None:
         self._railway, self._now_s = railway, snapshot.time_s
         self._previous = previous = snapshot.previous or Plan(time_s=snapshot.time_s)
-        self._works = Works(railway, snapshot.closures, snapshot.restrictions)
+        self.works = Works(railway, snapshot.closures, snapshot.restrictions)
         self._slowings: dict[str, list[Slowing]] = {}
         self._absent: list[Forecast] = []
         self._gone: dict[str, Memory] = {}
         self.forecasts = list(self._predict(snapshot))
+        self.transfers = find_transfers(snapshot.connections, self.forecasts, self._absent)
+        keep_connections(self.transfers)
         earlier = frozenset(previous._carry.orders)
+        self.decisions = [d for d in snapshot.decisions if d.until_s is None or d.until_s > snapshot.time_s]
         self.meetings = list(find_meetings(railway, self.forecasts, earlier))
-        self.ordering = Ordering(railway, self.forecasts, self.meetings, snapshot.decisions, earlier)
+        self.ordering = Ordering(railway, self.forecasts, self.meetings, self.decisions, earlier)
         self.precedences = [
             Precedence(meeting, meeting.first, granted)
             for meeting in self.meetings
@@ -72,6 +77,13 @@ class Cycle:
         ]
         self.conflicts += [found for forecast in self.forecasts for found in self._closed(forecast)]
         self.resolution = Resolution(self.forecasts, self.precedences, railway.section_name)
+
+    def resolve(self) -> None:
+        """A feeder that is held makes its connections later, and those may hold other trains in turn."""
+        self.resolution.run()
+        for _ in range(_CONNECTION_ROUNDS):
+            if keep_connections(self.transfers):
+                self.resolution.run()
 
     def _predict(self, snapshot: Snapshot) -> Iterator[Forecast]:
         railway, now_s, rules = self._railway, self._now_s, self._railway.rules
@@ -99,7 +111,7 @@ class Cycle:
 
     def _forecast(self, snapshot: Snapshot, train: Train, state: TrainState | None, memory: Memory) -> Forecast:
         def predict(itinerary: Itinerary) -> Forecast:
-            halted_s, barriers = snapshot.halted_s.get(train.key), self._works.barriers(itinerary)
+            halted_s, barriers = snapshot.halted_s.get(train.key), self.works.barriers(itinerary)
             fitted = train.key in snapshot.fitted
             return Forecast(
                 itinerary,
@@ -114,7 +126,7 @@ class Cycle:
             )
 
         forecast = predict(itinerary_of(self._railway, train))
-        slowings = list(self._works.slowings(forecast.itinerary, forecast.at.run_m, forecast.lower_s, forecast.upper_s))
+        slowings = list(self.works.slowings(forecast.itinerary, forecast.at.run_m, forecast.lower_s, forecast.upper_s))
         if not slowings:
             return forecast
         self._slowings[train.key] = slowings

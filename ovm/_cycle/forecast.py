@@ -118,6 +118,8 @@ class Forecast:
         )
         """Per route, whether the train starts into it from a stop in sight of its signal."""
         self.holds: dict[int, Hold] = {}
+        self.kept: dict[int, Hold] = {}
+        """By mark, the stops at which it waits for a connection."""
         if not self.heard:
             for route, time_s in memory.waits:
                 if route >= self.entered:
@@ -133,6 +135,10 @@ class Forecast:
         self.barred: dict[Barrier, tuple[float, str]] = {}
         """Each closure that it would meet: from when, and why it cannot be kept out if that is so."""
         self.update()
+
+    @property
+    def all_holds(self) -> list[Hold]:
+        return [*self.holds.values(), *self.kept.values()]
 
     def _look_ahead(self) -> Ahead:
         itinerary, at = self.itinerary, self.at
@@ -200,7 +206,7 @@ class Forecast:
     def _bound(self) -> None:
         itinerary, rules, first = self.itinerary, self.rules, self.at.mark
         self.hold_s = np.full(len(itinerary.stop), -math.inf)
-        for hold in self.holds.values():
+        for hold in self.all_holds:
             self.hold_s[hold.mark] = max(self.hold_s[hold.mark], hold.time_s)
         arrive_s, self.ready_s, self.lower_leave_s = lower_bound(
             self.ahead, self.at.earliest_s - self.blur_s, self.hold_s
@@ -263,7 +269,7 @@ class Forecast:
             self._earliest_s = self.lower_s, self.lower_leave_s
             if self.holds:
                 hold_s = np.full(len(self.hold_s), -math.inf)
-                for hold in self.holds.values():
+                for hold in self.all_holds:
                     hold_s[hold.mark] = max(hold_s[hold.mark], hold.time_s - hold.loose_s)
                 arrive_s, _, leave_s = lower_bound(self.ahead, self.at.earliest_s - self.blur_s, hold_s)
                 self._earliest_s = self._complete(arrive_s, leave_s), leave_s

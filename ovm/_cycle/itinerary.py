@@ -2,7 +2,8 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -47,6 +48,8 @@ class Itinerary:
     wait_s: Floats
     arrival_s: Floats
     leave_s: Floats
+    derived: dict[str, Any] = field(default_factory=dict)
+    """What others have worked out from it, and keep for as long as it lasts."""
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:

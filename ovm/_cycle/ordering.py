@@ -72,6 +72,7 @@ class Ordering:
         self._railway, self._earlier = railway, earlier
         self._meetings = [meeting for meeting in meetings if not meeting.head_on]
         physical = [meeting.first for meeting in self._meetings]
+        self.decided = list(self._decided(decisions))
         forced: dict[Meeting, int] = {}
         for _ in range(_RETRIES):
             self._runners = {forecast: _Runner(forecast, index) for index, forecast in enumerate(forecasts)}
@@ -84,7 +85,7 @@ class Ordering:
                     for which in (0, 1):
                         train, side = meeting.side(which)
                         self._runners[train].undecided[side.entry].append((meeting, which))
-            for meeting, first in [*self._decided(decisions), *forced.items(), *self._timetabled()]:
+            for meeting, first in [*self.decided, *forced.items(), *self._timetabled()]:
                 if meeting.first is None and not self._closes_cycle(meeting, first):
                     self._commit(meeting, first)
             self._play()
@@ -116,14 +117,15 @@ class Ordering:
         ]
 
     def _decided(self, decisions: Sequence[Decision]) -> Iterable[tuple[Meeting, int]]:
-        for decision in decisions:
-            for meeting in self._meetings:
-                keys = [train.key for train in meeting.trains]
-                if {*keys} == {decision.first, decision.second} and (
-                    decision.section is None
-                    or decision.section in map(self._railway.section_name, meeting.stretch.sections.tolist())
-                ):
-                    yield meeting, keys.index(decision.first)
+        by_trains: dict[frozenset[str], list[Meeting]] = defaultdict(list)
+        for meeting in self._meetings if decisions else ():
+            by_trains[frozenset(train.key for train in meeting.trains)].append(meeting)
+        # Of two decisions that contradict each other, the later one counts.
+        for decision in reversed(decisions):
+            for meeting in by_trains.get(frozenset((decision.first, decision.second)), ()):
+                sections = meeting.stretch.sections.tolist()
+                if decision.section is None or decision.section in map(self._railway.section_name, sections):
+                    yield meeting, int(meeting.trains[1].key == decision.first)
 
     def _timetabled(self) -> Iterable[tuple[Meeting, int]]:
         if self._railway.rules.order != "timetable":

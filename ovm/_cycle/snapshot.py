@@ -30,11 +30,32 @@ class TrainState:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Decision:
-    """A dispatcher's order of two trains, on the stretch that holds `section`, or else wherever they meet."""
+    """A dispatcher's order of two trains, on the stretch that holds `section`, or else wherever they meet.
+
+    It lapses at `until_s`, so that no train waits without end for one that does not come.
+    """
 
     first: str
     second: str
     section: str | None = None
+    until_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Connection:
+    """Passengers change from `feeder` to `connector` at a station, or with `turnaround` the stock does.
+
+    The connector waits if the connection is `held`, up to `max_wait_s` past its time. It always waits for its stock.
+    """
+
+    feeder: str
+    connector: str
+    station: str
+    transfer_s: float = 120.0
+    max_wait_s: float = 300.0
+    passengers: float = 30.0
+    turnaround: bool = False
+    held: bool = False
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -54,3 +75,4 @@ class Snapshot:
     restrictions: tuple[Restriction, ...] = ()
     halted_s: Mapping[str, float] = field(default_factory=dict)
     previous: Plan | None = None
+    connections: tuple[Connection, ...] = ()

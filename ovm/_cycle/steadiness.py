@@ -72,7 +72,7 @@ def _same_holds(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, 
                 return False
             hold_s[mark(target)] = target.time_s
     leave_s = lower_bound(forecast.ahead, forecast.at.earliest_s, hold_s)[2]
-    spare_s = {hold.time_s: hold.spare_s for hold in forecast.holds.values()}
+    spare_s = {hold.time_s: hold.spare_s for hold in forecast.all_holds}
 
     def allowed_s(target: Target) -> float:
         near = target.time_s < forecast.now_s + _NEAR_S

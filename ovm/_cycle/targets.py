@@ -42,7 +42,7 @@ def _mandatory(forecast: Forecast) -> Target:
 def _restrictive(forecast: Forecast) -> Iterator[Target]:
     state, at = forecast.state, forecast.at
     assert state is not None
-    for mark, hold in {h.mark: h for h in sorted(forecast.holds.values(), key=lambda h: h.time_s)}.items():
+    for mark, hold in {h.mark: h for h in sorted(forecast.all_holds, key=lambda h: h.time_s)}.items():
         if hold.flaw or hold.time_s <= max(forecast.ready_s[mark] + TOUCH_S, forecast.now_s):
             continue
         run_m = float(forecast.itinerary.course.mark_m[mark])

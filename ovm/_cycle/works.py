@@ -40,7 +40,7 @@ class Works:
     def __init__(self, railway: Railway, closures: Sequence[Closure], restrictions: Sequence[Restriction]) -> None:
         tracks = railway.infrastructure.tracks
         self._restrictions = restrictions
-        self._closed = [
+        self.closed = [
             (section, closure)
             for closure in closures
             if closure.track in tracks
@@ -51,7 +51,7 @@ class Works:
         """In running order."""
         return sorted(
             Barrier(visit, closure.start_s, closure.end_s)
-            for section, closure in self._closed
+            for section, closure in self.closed
             for visit in np.flatnonzero(itinerary.blocking.section == section).tolist()
         )
 

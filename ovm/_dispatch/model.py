@@ -28,7 +28,11 @@ class Cost(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Operation:
-    """`resources` gives the time that each takes to release. `successors` are later operations of the same train."""
+    """`resources` gives the time that each takes to release. `successors` are later operations of the same train.
+
+    The first successor is the planned one. The last three fields are for the strategies that go by rules: the
+    timetable's time, the train's standing here, and the station that decides.
+    """
 
     earliest_s: int = 0
     latest_s: int = NEVER
@@ -36,6 +40,9 @@ class Operation:
     resources: Mapping[Hashable, int] = field(default_factory=dict)
     successors: tuple[int, ...] = ()
     costs: tuple[Cost, ...] = ()
+    planned_s: int | None = None
+    priority: float = 1.0
+    centre: str = ""
 
 
 class Model(NamedTuple):

@@ -4,6 +4,7 @@ import heapq
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from copy import copy
 from itertools import count
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ STATION_REACH_M = 300.0
 _DIVERGING_COST_M = 50.0
 _WRONG_LINE_FACTOR = 3.0
 _VIA_FACTOR = 0.01
+_STATION_M = 1500.0
 _DETOUR_M = 30_000.0
 """Once one track of a station is reached, the search for its other tracks goes only this much further."""
 
@@ -73,6 +75,23 @@ class Network:
             if (usual := _usual_direction(track)) is not None:
                 self._wrong_line.add((track.id, usual.opposite))
         self._ways: dict[tuple[Place, tuple[Place, ...], tuple[str, ...]], dict[Place, Way]] = {}
+        self._closed, self._right_line = frozenset[int](), False
+
+    def avoiding(self, sections: frozenset[int], wrong_line: bool) -> "Network":
+        """The same network without some sections. With `wrong_line` off, no track is used against its direction."""
+        other = copy(self)
+        other._ways, other._closed, other._right_line = {}, sections, not wrong_line
+        return other
+
+    def against(self, leg: Leg) -> bool:
+        """Whether a move goes against its track's usual direction, for longer than a station takes."""
+        return (leg.track, leg.direction) in self._wrong_line and leg.length_m > _STATION_M
+
+    def _open(self, leg: Leg) -> bool:
+        if not self._closed:
+            return True
+        used = (section for section, _, _ in self.sections.along(leg.track, leg.from_m, leg.to_m))
+        return self._closed.isdisjoint(used) and not (self._right_line and self.against(leg))
 
     def tracks_at(self, station: str) -> Sequence[str]:
         return self._station_tracks.get(station, ())
@@ -134,11 +153,15 @@ class Network:
             for goal in goals_by_track.get((place.track, place.direction), ()):
                 if (goal.pos_m - place.pos_m) * place.direction >= 0:
                     leg = Leg(place.track, place.pos_m, goal.pos_m, place.direction, switch_mps)
-                    heapq.heappush(heap, (cost_m + leg.length_m * factor, next(tie), goal, True, None, (place, leg)))
+                    if self._open(leg):
+                        heapq.heappush(
+                            heap, (cost_m + leg.length_m * factor, next(tie), goal, True, None, (place, leg))
+                        )
             for link in self._links_ahead(place):
                 leg = Leg(place.track, place.pos_m, link.leaves.pos_m, place.direction, switch_mps)
                 onward_m = cost_m + leg.length_m * factor + _DIVERGING_COST_M * link.diverging
-                heapq.heappush(heap, (onward_m, next(tie), link.enters, False, link.speed_mps, (place, leg)))
+                if self._open(leg):
+                    heapq.heappush(heap, (onward_m, next(tie), link.enters, False, link.speed_mps, (place, leg)))
         return found
 
     def _links_ahead(self, place: Place) -> Iterator[Link]:

@@ -1,6 +1,8 @@
 """The whole static model: a network, its rules, and the trains that have a path on it."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from copy import copy
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from ovm._railway.infrastructure import Infrastructure
@@ -34,6 +36,12 @@ class Railway:
         other = object.__new__(Railway)
         other.__dict__.update(self.__dict__)
         other._admit(trains, self)
+        return other
+
+    def _seeing(self, horizon_s: float) -> "Railway":
+        """With another horizon, on which nothing depends that is remembered."""
+        other = copy(self)
+        other.rules = replace(self.rules, horizon_s=horizon_s)
         return other
 
     def find(self, number: str, time_s: float) -> Train | None:

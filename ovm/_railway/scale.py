@@ -36,7 +36,9 @@ class Scale:
                 if kept[-1][1] < old_m < old.length_m:
                     kept.append((run_m, old_m))
                     offset_m = old_m - run_m
-        self._actual_m, self._planned_m = np.array([*kept, (new.length_m, old.length_m)]).T
+        short = actual_train.calls[-1].station != planned_train.calls[-1].station
+        end = new.length_m, new.length_m + offset_m if short else old.length_m
+        self._actual_m, self._planned_m = np.array([*kept, end]).T
 
     def planned_m(self, actual_m: float) -> float:
         return float(np.interp(actual_m, self._actual_m, self._planned_m) + max(actual_m - self._actual_m[-1], 0))

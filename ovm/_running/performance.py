@@ -49,12 +49,16 @@ class Performance:
     @cached_property
     def energy_kwh(self) -> Floats:
         """Traction work at the wheel so far, with no credit for braking."""
-        formation, squares = self._formation, self.speed_mps**2
-        steps_m = np.diff(self.run_m)
-        gained = np.diff(squares) / 2 + self._course.grid.slope_mps2[:-1] * steps_m
-        drag_n = force_at(formation.resistance, np.sqrt((squares[1:] + squares[:-1]) / 2))
-        work_j = formation.mass_kg * formation.rotating_mass_factor * gained + drag_n * steps_m
-        return np.asarray(np.append(0.0, np.cumsum(work_j.clip(0))) / 3.6e6)
+        return np.append(0.0, np.cumsum(work_kwh(self._course, self._formation, self.speed_mps)))
+
+
+def work_kwh(course: Course, formation: Formation, speed_mps: Floats) -> Floats:
+    """For each step of the grid, at these speeds."""
+    squares, steps_m = speed_mps**2, np.diff(course.grid.run_m)
+    gained = np.diff(squares) / 2 + course.grid.slope_mps2[:-1] * steps_m
+    drag_n = force_at(formation.resistance, np.sqrt((squares[1:] + squares[:-1]) / 2))
+    work_j = formation.mass_kg * formation.rotating_mass_factor * gained + drag_n * steps_m
+    return np.asarray(work_j.clip(0) / 3.6e6)
 
 
 def performance(railway: Railway, train: Train, restrictions: Sequence[tuple[float, float, float]] = ()) -> Performance:

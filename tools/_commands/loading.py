@@ -84,6 +84,7 @@ def scenario_of(site: Site, railway: Railway, mode: Mode, delays: Sequence[str],
         reaction_s=settings.drivers.reaction_s,
         caution_mps=settings.drivers.caution_kmh / 3.6,
         spread=settings.drivers.spread,
+        connections=site.connections(railway),
         closures=tuple(work for work in site.works if isinstance(work, Closure)),
         restrictions=tuple(work for work in site.works if isinstance(work, Restriction)),
     )

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from ovm._dispatch.strategies.catalogue import Strategy
 from tools._input.toml import Table, Texts, readable, suggestion
 
 FORMAT = 1
@@ -104,6 +105,36 @@ class SlowWorks(Works):
     speed_kmh: float = Field(ge=5, le=500)
 
 
+class Dispatch(Table):
+    proposals: bool = True
+    strategy: Strategy = "search"
+    rounds: int = Field(default=600, ge=0, le=1_000_000)
+    window_s: float = Field(default=3600, ge=300, le=86_400)
+    notice_s: _Seconds = 20
+    worth_s: _Seconds = 30
+    missed_s: float = Field(default=1800, ge=0, le=86_400)
+    shuttle_kmh: float = Field(default=45, ge=0, le=200)
+    turn_s: _Seconds = 300
+    peak_load: _Share = 0.85
+    rules: str | None = None
+
+
+class Change(Table):
+    feeder: str
+    connector: str
+    station: str
+    transfer_s: _Seconds = 120
+    max_wait_s: _Seconds = 300
+    passengers: float = Field(default=30, ge=0, le=10_000)
+    held: bool = False
+
+
+class Turnaround(Table):
+    arrives: str
+    leaves: str
+    turn_s: float = Field(default=300, ge=0, le=86_400)
+
+
 class Settings(Table):
     format: int = FORMAT
     railml: Texts = Field(min_length=1)
@@ -124,6 +155,10 @@ class Settings(Table):
     signalling: list[Stretch] = []
     closures: list[Works] = []
     restrictions: list[SlowWorks] = []
+    dispatching: Dispatch = Dispatch()
+    passengers: dict[str, Annotated[float, Field(ge=0, le=10_000)]] = {}
+    connections: list[Change] = []
+    turnarounds: list[Turnaround] = []
 
     @field_validator("format")
     @classmethod

@@ -8,9 +8,10 @@ from zoneinfo import ZoneInfo
 
 import railml
 from gateway._ground.ground import Timetable
-from ovm import Closure, Railway, Restriction, Rules, Signalling, Train
+from ovm import Closure, Connection, Railway, Restriction, Rules, Signalling, Train
 from railml import InputError
 from tools._input.arguments import instant
+from tools._input.dispatching import connections_of, dispatching_of
 from tools._input.settings import Settings, Works
 from tools._input.toml import read_toml, suggestion
 
@@ -66,6 +67,8 @@ class Site:
                 raise InputError(
                     f'{name}: [[signalling]]: there is no track "{part.track}"{suggestion(part.track, list(tracks))}'
                 )
+        self.dispatching = dispatching_of(settings, Path(name).parent)
+        self._connections: tuple[Railway, tuple[Connection, ...]] | None = None
         self._window: tuple[dt.date, Railway] | None = None
 
     def first_day(self, number: str | None = None) -> dt.date:
@@ -90,7 +93,18 @@ class Site:
         return self._window[1]
 
     def timetable(self, railway: Railway) -> Timetable:
-        return Timetable(railway, self.settings.equipment.fitted, self.settings.equipment.unequipped, self.works)
+        equipment, dispatching = (
+            self.settings.equipment,
+            self.dispatching if self.settings.dispatching.proposals else None,
+        )
+        return Timetable(
+            railway, equipment.fitted, equipment.unequipped, self.works, self.connections(railway), dispatching
+        )
+
+    def connections(self, railway: Railway) -> tuple[Connection, ...]:
+        if self._connections is None or self._connections[0] is not railway:
+            self._connections = railway, connections_of(self.name, self.settings, self.model, railway)
+        return self._connections[1]
 
     def _works(self, table: str, entry: Works) -> Closure | Restriction:
         where, tracks = f"{self.name}: [[{table}]]", self.model.infrastructure.tracks

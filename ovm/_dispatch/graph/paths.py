@@ -1,0 +1,192 @@
+"""Longest paths, kept up to date as arcs are added. Only the nodes that an arc moves are visited, each once."""
+
+import numpy as np
+
+from ovm._dispatch.graph.arrays import (
+    ARCS,
+    BLAMED,
+    DUE,
+    FROM,
+    HEAD,
+    IN,
+    LEAST,
+    LENGTH,
+    MOST,
+    NEXT_IN,
+    NEXT_OUT,
+    OP,
+    OUT,
+    QUEUED,
+    SAVED,
+    SECOND,
+    STALE,
+    STAMP,
+    TAIL,
+    TO,
+    TRAIL,
+    WEIGHT,
+    Arrays,
+)
+from ovm._dispatch.model import USES
+from ovm._running.compiled import Ints, kernel, lean_kernel
+
+
+@lean_kernel
+def _put(heap: Ints, size: int, key: int, node: int) -> int:
+    while size and heap[(size - 1) // 2, 0] > key:
+        heap[size, 0], heap[size, 1] = heap[(size - 1) // 2, 0], heap[(size - 1) // 2, 1]
+        size = (size - 1) // 2
+    heap[size, 0], heap[size, 1] = key, node
+    return 1
+
+
+@lean_kernel
+def _take(heap: Ints, size: int) -> int:
+    node, at, size = heap[0, 1], 0, size - 1
+    while 2 * at + 1 < size:
+        child = 2 * at + 1 + (2 * at + 2 < size and heap[2 * at + 2, 0] < heap[2 * at + 1, 0])
+        if heap[child, 0] >= heap[size, 0]:
+            break
+        heap[at, 0], heap[at, 1], at = heap[child, 0], heap[child, 1], child
+    heap[at, 0], heap[at, 1] = heap[size, 0], heap[size, 1]
+    return int(node)
+
+
+@lean_kernel
+def _moved(g: Arrays, node: int) -> None:
+    """The resources that are taken or given up at a node must be looked at again."""
+    for at in range(max(node - 1, 0), node + 1):
+        for use in range(g.ops[g.nodes[at, OP], USES], g.ops[g.nodes[at, OP] + 1, USES]):
+            g.resources[g.uses[use, 0], STALE] = 1
+
+
+@lean_kernel
+def _blame(g: Arrays, node: int, until: int, arc: int) -> None:
+    """Lists the selected arcs on the longest path to a node, back to `until`, in the heap's place."""
+    nodes, arcs, count = g.nodes, g.arcs, 0
+    while node >= 0 and count < len(nodes):
+        if arc >= 0:
+            g.heap[count, 0], count = arc, count + 1
+        if node == until:
+            break
+        if (
+            node
+            and nodes[node - 1, LENGTH] >= 0
+            and nodes[node - 1, HEAD] + nodes[node - 1, LENGTH] == nodes[node, HEAD]
+        ):
+            node, arc = node - 1, -1
+            continue
+        arc = nodes[node, IN]
+        while arc >= 0 and nodes[arcs[arc, FROM], HEAD] + arcs[arc, WEIGHT] != nodes[node, HEAD]:
+            arc = arcs[arc, NEXT_IN]
+        node = arcs[arc, FROM] if arc >= 0 else -1
+    g.counts[BLAMED] = count
+
+
+@lean_kernel
+def add_arc(g: Arrays, source: int, target: int, weight: int) -> bool:
+    """False if it closes a cycle or makes a start too late. Then `roll_back` is due."""
+    nodes, arcs, counts = g.nodes, g.arcs, g.counts
+    arc, counts[ARCS] = counts[ARCS], counts[ARCS] + 1
+    arcs[arc, FROM], arcs[arc, TO], arcs[arc, WEIGHT] = source, target, weight
+    arcs[arc, NEXT_OUT], arcs[arc, NEXT_IN] = nodes[source, OUT], nodes[target, IN]
+    nodes[source, OUT] = nodes[target, IN] = arc
+    if nodes[source, HEAD] + weight <= nodes[target, HEAD]:
+        return True
+    # The heads so far are a topological order, so each node is final when it leaves the heap.
+    size = _put(g.heap, 0, 0, source)
+    while size:
+        node, size = _take(g.heap, size), size - 1
+        nodes[node, QUEUED], arc = -1, -1
+        after, length = node + 1, nodes[node, LENGTH]
+        while True:
+            head = nodes[node, HEAD] + length
+            if length >= 0 and head > nodes[after, HEAD]:
+                if after == source or head > nodes[after, MOST]:
+                    for place in range(size):
+                        nodes[g.heap[place, 1], QUEUED] = -1
+                    _blame(g, node, source if after == source else -1, arc)
+                    return False
+                if nodes[after, SAVED] != counts[STAMP]:
+                    g.trail[counts[TRAIL], 0], g.trail[counts[TRAIL], 1] = after, nodes[after, HEAD]
+                    nodes[after, SAVED], counts[TRAIL] = counts[STAMP], counts[TRAIL] + 1
+                if nodes[after, QUEUED] < 0:
+                    nodes[after, QUEUED] = 0
+                    size += _put(g.heap, size, nodes[after, HEAD], after)
+                nodes[after, HEAD] = head
+            arc = nodes[node, OUT] if arc < 0 else arcs[arc, NEXT_OUT]
+            if arc < 0:
+                break
+            after, length = arcs[arc, TO], arcs[arc, WEIGHT]
+    return True
+
+
+@lean_kernel
+def begin(g: Arrays) -> int:
+    """Of a group of arcs that stand or fall together."""
+    g.counts[STAMP], g.counts[TRAIL], g.counts[BLAMED] = g.counts[STAMP] + 1, 0, 0
+    return int(g.counts[ARCS])
+
+
+@lean_kernel
+def roll_back(g: Arrays, kept: int) -> None:
+    for place in range(g.counts[TRAIL]):
+        g.nodes[g.trail[place, 0], HEAD] = g.trail[place, 1]
+    for arc in range(g.counts[ARCS] - 1, kept - 1, -1):
+        g.nodes[g.arcs[arc, FROM], OUT], g.nodes[g.arcs[arc, TO], IN] = g.arcs[arc, NEXT_OUT], g.arcs[arc, NEXT_IN]
+    g.counts[ARCS], g.counts[TRAIL] = kept, 0
+
+
+@lean_kernel
+def commit(g: Arrays, first: int) -> None:
+    """Brings the tails up to date with the arcs from `first` on."""
+    nodes, arcs, size = g.nodes, g.arcs, 0
+    for place in range(g.counts[TRAIL]):
+        _moved(g, g.trail[place, 0])
+    g.counts[TRAIL] = 0
+    for arc in range(first, g.counts[ARCS]):
+        if nodes[arcs[arc, TO], QUEUED] < 0:
+            nodes[arcs[arc, TO], QUEUED] = 0
+            size += _put(g.heap, size, -nodes[arcs[arc, TO], HEAD], arcs[arc, TO])
+    while size:
+        node, size = _take(g.heap, size), size - 1
+        _moved(g, node)
+        nodes[node, QUEUED], arc = -1, -1
+        before, length = node - 1, nodes[node - 1, LENGTH] if node else -1
+        while True:
+            if length >= 0 and nodes[node, TAIL] + length // SECOND > nodes[before, TAIL]:
+                nodes[before, TAIL] = nodes[node, TAIL] + length // SECOND
+                if nodes[before, QUEUED] < 0:
+                    nodes[before, QUEUED] = 0
+                    size += _put(g.heap, size, -nodes[before, HEAD], before)
+            arc = nodes[node, IN] if arc < 0 else arcs[arc, NEXT_IN]
+            if arc < 0:
+                break
+            before, length = arcs[arc, FROM], arcs[arc, WEIGHT]
+
+
+@kernel
+def recompute(g: Arrays, kept: int) -> bool:
+    """From nothing, with the first `kept` arcs. False if a start is too late."""
+    nodes, arcs, fits = g.nodes, g.arcs, True
+    roll_back(g, kept)
+    order = np.argsort(nodes[:, HEAD]) if kept else np.arange(len(nodes))
+    for node in order:
+        head = nodes[node, LEAST]
+        if node and nodes[node - 1, LENGTH] >= 0:
+            head = max(head, nodes[node - 1, HEAD] + nodes[node - 1, LENGTH])
+        arc = nodes[node, IN]
+        while arc >= 0:
+            head, arc = max(head, nodes[arcs[arc, FROM], HEAD] + arcs[arc, WEIGHT]), arcs[arc, NEXT_IN]
+        nodes[node, HEAD], fits = head, fits and head <= nodes[node, MOST]
+    for node in order[::-1]:
+        tail = nodes[node, DUE]
+        if nodes[node, LENGTH] >= 0:
+            tail = max(tail, nodes[node + 1, TAIL] + nodes[node, LENGTH] // SECOND)
+        arc = nodes[node, OUT]
+        while arc >= 0:
+            tail, arc = max(tail, nodes[arcs[arc, TO], TAIL] + arcs[arc, WEIGHT] // SECOND), arcs[arc, NEXT_OUT]
+        nodes[node, TAIL] = tail
+    for resource in range(len(g.resources)):
+        g.resources[resource, STALE] = 1
+    return fits

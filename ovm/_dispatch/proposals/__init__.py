@@ -1,0 +1,1 @@
+"""From a railway as it is now to the model, and from schedules to proposals that a dispatcher can accept."""

@@ -1,0 +1,139 @@
+"""A variant of a train with its times and costs, and where it parts from the planned run and joins it again."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ovm._cycle.itinerary import Itinerary, new_itinerary
+from ovm._dispatch.model import Cost
+from ovm._dispatch.proposals.steps import Step, Steps, steps_of
+from ovm._dispatch.proposals.terms import STOP_SHARE, Dispatching
+from ovm._dispatch.proposals.variants import Variant
+from ovm._railway.railway import Railway
+from ovm._railway.timetable import Train
+
+CHANGE_S = {"planned": 0, "track": 8, "single line": 30, "diversion": 60, "short turn": 300}
+"""What a change costs in itself, as seconds of the train's delay."""
+_PLATFORM_S = 15
+"""What it adds if passengers have to go to another platform."""
+_ROAD = 1.2
+_BOARDING_S = 300.0
+
+
+class Timed(NamedTuple):
+    """A step with the timetable's time, the earliest that it may begin, what it costs, and the nearest station."""
+
+    step: Step
+    planned_s: int
+    earliest_s: int
+    costs: tuple[Cost, ...]
+    station: str
+
+
+class Stop(NamedTuple):
+    """The step that a time at a stop hangs on, and how much later than that step's start it is."""
+
+    step: int
+    after_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """The stops are by station. `itinerary` and `layout` are of the first part, if the train is turned short."""
+
+    variant: Variant
+    itinerary: Itinerary
+    layout: Steps
+    timed: list[Timed]
+    arrivals: dict[str, Stop]
+    departures: dict[str, Stop]
+    price: int
+
+    def shares(self, other: "Run") -> tuple[int, int, int]:
+        """How many steps the two have in common at the start and at the end, and how many routes at the start."""
+        own, others = ([timed.step.look for timed in run.timed] for run in (self, other))
+        start = _common(own, others)
+        routes = _common(self.layout.sections, other.layout.sections)
+        start = min(start, len(own) - 1, len(others) - 1)
+        return start, max(_common(own[start:][::-1], others[start:][::-1]), 1), routes
+
+
+def _common(one: list[Hashable] | list[tuple[int, ...]], other: list[Hashable] | list[tuple[int, ...]]) -> int:
+    return next((i for i, (a, b) in enumerate(zip(one, other, strict=False)) if a != b), min(len(one), len(other)))
+
+
+def shuttle_s(railway: Railway, planned: Train, variant: Variant, terms: Dispatching) -> float:
+    """By road, from where a train is turned short to where its passengers go on."""
+    calls_m = railway.paths[planned.key].calls_m
+    return _BOARDING_S + _ROAD * (calls_m[variant.calls[1]] - calls_m[variant.calls[0]]) / terms.shuttle_mps
+
+
+def missed_stops(planned: Train, variant: Variant) -> list[str]:
+    served = {call.station for train in (variant.train, variant.onward) if train for call in train.calls}
+    return [call.station for call in planned.calls[:-1] if call.stops and call.station not in served]
+
+
+def price_of(planned: Train, variant: Variant, terms: Dispatching) -> float:
+    """In passenger seconds."""
+    platform = variant.kind == "track" and planned.calls[variant.calls[0]].stops
+    missed_s = len(missed_stops(planned, variant)) * STOP_SHARE * terms.missed_s
+    return terms._weight(planned) * (CHANGE_S[variant.kind] + _PLATFORM_S * platform + missed_s)
+
+
+def run_of(
+    railway: Railway, planned: Train, variant: Variant, terms: Dispatching, known: Itinerary | None = None
+) -> Run:
+    weight = terms._weight(planned)
+    short = variant.kind == "short turn"
+    run = _part(railway, variant, variant.train, weight, not short, known)
+    timed, arrivals, departures = run.timed, run.arrivals, run.departures
+    if short:
+        # The shuttle is the step in which the first part has left the line and the second is not yet on it.
+        there_s = timed[-1].step.run_s + shuttle_s(railway, planned, variant, terms)
+        timed[-1] = timed[-1]._replace(step=timed[-1].step._replace(look="shuttle"))
+        if variant.onward is None:
+            end = Step(timed[-1].step.route, timed[-1].step.mark, there_s, {}, ("end", frozenset(), True))
+            due_s = round(planned.arrival_s)
+            timed.append(Timed(end, due_s, due_s, (Cost(due_s, math.ceil(weight)),), planned.calls[-1].station))
+        else:
+            rest = _part(railway, variant, variant.onward, weight, True, None)
+            for own, later in ((arrivals, rest.arrivals), (departures, rest.departures)):
+                own |= {station: Stop(stop.step + len(timed), stop.after_s) for station, stop in later.items()}
+            timed += [t._replace(step=t.step._replace(run_s=t.step.run_s + there_s)) for t in rest.timed]
+    return Run(
+        variant, run.itinerary, run.layout, timed, arrivals, departures, round(price_of(planned, variant, terms))
+    )
+
+
+def _part(railway: Railway, variant: Variant, train: Train, weight: float, final: bool, known: Itinerary | None) -> Run:
+    itinerary = known or new_itinerary(railway.with_trains([train]), train)
+    layout, course = steps_of(railway, itinerary), itinerary.course
+    steps, calls_m = layout.steps, itinerary.path.calls_m
+    costs: list[tuple[Cost, ...]] = [()] * len(steps)
+    arrivals, departures, announced_s = dict[str, Stop](), dict[str, Stop](), [0.0] * len(steps)
+    for index, (call, mark) in enumerate(zip(train.calls, course.mark_m.searchsorted(calls_m).tolist(), strict=True)):
+        last = index == len(train.calls) - 1
+        before = len(steps) - 1 if last else layout.last_before(mark)
+        after = next((at for at, step in enumerate(steps) if step.mark >= mark), len(steps) - 1)
+        announced_s[after] = max(
+            announced_s[after], itinerary.wait_s[mark] + steps[after].run_s - layout.leaving_s[mark]
+        )
+        if index and (call.stops or last):
+            arrivals[call.station] = Stop(before, after_s := layout.arriving_s[mark] - steps[before].run_s)
+            share = 1.0 if last and final else STOP_SHARE * bool(itinerary.timed[mark])
+            if weight * share:
+                costs[before] += (Cost(math.ceil(itinerary.arrival_s[mark] - after_s), math.ceil(weight * share)),)
+        if call.stops and not last:
+            departures.setdefault(call.station, Stop(after, layout.leaving_s[mark] - steps[after].run_s))
+    marks = [step.mark for step in steps]
+    nearest = abs(course.mark_m[[*itinerary.blocking.signal, -1]][[s.route for s in steps], None] - calls_m).argmin(
+        axis=1
+    )
+    timed = [
+        Timed(step, planned_s, max(planned_s, int(not_before_s)), own, train.calls[call].station)
+        for step, planned_s, not_before_s, own, call in zip(
+            steps, itinerary.leave_s[marks].astype(int).tolist(), announced_s, costs, nearest.tolist(), strict=True
+        )
+    ]
+    return Run(variant, itinerary, layout, timed, arrivals, departures, 0)

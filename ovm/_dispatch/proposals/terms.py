@@ -1,0 +1,103 @@
+"""What the search for proposals is told, and what it answers. Trains are named by `Train.key`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ovm._cycle.snapshot import Connection, Decision
+from ovm._dispatch.strategies.catalogue import Strategy
+from ovm._dispatch.strategies.pert import RULES, OrderRule
+from ovm._railway.timetable import Call, Train
+
+USUAL_PASSENGERS = 100.0
+STOP_SHARE = 0.1
+"""Delay at a stop on the way counts this much of delay at the destination."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Dispatching:
+    """docs/dispatching.md explains each value. `passengers` is by train number or category."""
+
+    strategy: Strategy = "search"
+    rounds: int = 600
+    window_s: float = 3600.0
+    notice_s: float = 20.0
+    worth_s: float = 30.0
+    passengers: Mapping[str, float] = field(default_factory=dict)
+    missed_s: float = 1800.0
+    shuttle_mps: float = 45 / 3.6
+    turn_s: float = 300.0
+    peak_load: float = 0.85
+    rules: tuple[OrderRule, ...] = RULES
+
+    def _weight(self, train: Train) -> float:
+        return self.passengers.get(train.number, self.passengers.get(train.category, USUAL_PASSENGERS))
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Onward:
+    """The part of a short-turned train's run that lies beyond the closure, as a train of its own."""
+
+    number: str
+    of: str
+    calls: tuple[Call, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Measures:
+    """What accepting a proposal changes. Journals store it, so a field that is added needs a default.
+
+    `routes` gives trains other calls. `connections` take the place of those between the same trains and station.
+    """
+
+    decisions: tuple[Decision, ...] = ()
+    routes: Mapping[str, tuple[Call, ...]] = field(default_factory=dict)
+    connections: tuple[Connection, ...] = ()
+    onward: tuple[Onward, ...] = ()
+
+
+class Effect(NamedTuple):
+    """Against doing nothing, at the destination. Below 0 is a saving."""
+
+    train: str
+    delay_s: float
+    energy_kwh: float
+
+
+class Goal(NamedTuple):
+    """A train that gives way can go on from `place` at the first time, and delays no other until the second."""
+
+    train: str
+    place: str
+    earliest_s: float
+    latest_s: float
+
+
+class Preview(NamedTuple):
+    """How a train is expected to run. `calls` say which path the distances are on."""
+
+    calls: tuple[Call, ...]
+    run_m: tuple[float, ...]
+    time_s: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Proposal:
+    """`name` lasts as long as the actions do. `saved_s` is weighted, in seconds of a train with 100 passengers.
+
+    `broken` are the connections that are lost if it is accepted, and would not be otherwise; `kept` the opposite.
+    """
+
+    name: frozenset[tuple[str, ...]]
+    title: str
+    actions: tuple[str, ...]
+    reasons: tuple[str, ...]
+    strategy: str
+    measures: Measures
+    saved_s: float
+    decide_by_s: float
+    effects: tuple[Effect, ...]
+    goals: tuple[Goal, ...] = ()
+    broken: tuple[Connection, ...] = ()
+    kept: tuple[Connection, ...] = ()
+    previews: Mapping[str, Preview] = field(default_factory=dict, compare=False)

@@ -1,0 +1,251 @@
+"""The schedule window: the trains of a cycle as a dispatching problem, from where they are to an hour ahead.
+
+Whatever else orders two trains is made of resources too, so that every strategy honours it. A feeder holds a token
+until it has arrived, and a connector that waits needs that token to leave; the route on which it does not wait
+has the price of the lost connection. A decided order is a token likewise. A closure is a train that stands on the
+closed sections for its period.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from ovm._cycle.connections import Transfer
+from ovm._cycle.cycle import Cycle
+from ovm._cycle.forecast import Forecast
+from ovm._dispatch.graph.selection import Selection
+from ovm._dispatch.model import Cost, Operation
+from ovm._dispatch.problem import Problem, Routes, Waiver
+from ovm._dispatch.proposals.chain import Chain, Tokens
+from ovm._dispatch.proposals.runs import Run, run_of
+from ovm._dispatch.proposals.standing import Standing, standings
+from ovm._dispatch.proposals.terms import Dispatching
+from ovm._dispatch.proposals.variants import Variant, other_tracks, round_closure
+from ovm._railway.railway import Railway
+from ovm._railway.works import Closure
+
+_PAST_S = 900
+"""The model begins this long ago, since a train that waits at a signal has been past its claim for some time."""
+_AT_RISK_S = 240.0
+"""A connection is in the model if the feeder alone would make it by less than this."""
+_CLOSED_COST = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class Option:
+    """A branch off a train's planned operations. `waits` are the connections that it holds."""
+
+    train: int
+    fork: int
+    ops: tuple[int, ...]
+    join: int
+    variant: Variant
+    waits: frozenset[Transfer]
+    station: str = ""
+    """Where it holds other connections than the planned run does."""
+
+
+class Window:
+    """The problem's trains are `standings`, and then the closures. `places` gives each operation's run and step."""
+
+    def __init__(self, railway: Railway, cycle: Cycle, forecasts: Sequence[Forecast], terms: Dispatching) -> None:
+        self.railway, self.terms, self._cycle = railway, terms, cycle
+        self.now_s = forecasts[0].now_s
+        self._zero_s = int(self.now_s) - _PAST_S
+        planned = [(forecast, self._runs(forecast)[0]) for forecast in forecasts]
+        self.standings = standings(railway, planned, terms.notice_s)
+        self.numbers = {standing.forecast.key: number for number, standing in enumerate(self.standings)}
+        self._tokens = [Tokens() for _ in self.standings]
+        self._link_connections()
+        self._link_decisions()
+        self.options: list[Option] = []
+        self.places: list[list[tuple[Run, int]]] = []
+        self._waivers: list[Waiver] = []
+        trains = [self._train(number, standing) for number, standing in enumerate(self.standings)]
+        categories = {number: s.run.variant.train.category for number, s in enumerate(self.standings)}
+        self.problem = Problem([*trains, *self._closures()], categories, self._waivers)
+
+    def routes(self, options: Sequence[Option]) -> Routes | None:
+        """None if two of them overlap."""
+        routes = list(self.problem.planned)
+        for option in options:
+            route = routes[option.train]
+            planned = self.problem.planned[option.train]
+            replaced = planned[planned.index(option.fork) : planned.index(option.join) + 1]
+            if not set(replaced) <= set(route) or route.index(option.join) - route.index(option.fork) >= len(replaced):
+                return None
+            routes[option.train] = (
+                *route[: route.index(option.fork) + 1],
+                *option.ops,
+                *route[route.index(option.join) :],
+            )
+        return tuple(routes)
+
+    def taken(self, routes: Routes) -> list[Option]:
+        return [option for option in self.options if option.ops[0] in routes[option.train]]
+
+    def meets(self, option: Option) -> list[Transfer]:
+        """The connections that it decides."""
+        return self._tokens[option.train].meets.get(option.station, [])
+
+    def planned_s(self, option: Option) -> int:
+        return self.problem.trains[option.train][option.ops[0]].planned_s or 0
+
+    def parts_s(self, option: Option, found: Selection) -> int:
+        """When the train would take the route that rules the option out."""
+        planned, graph = self.problem.planned[option.train], found.graph
+        op = planned[planned.index(option.fork) + 1]
+        return graph.time_s(graph.node(option.train, op if op in graph.routes[option.train] else option.ops[0]))
+
+    def _runs(self, forecast: Forecast) -> list[Run]:
+        """The planned run, and those over other tracks."""
+        railway, train, terms = self.railway, forecast.itinerary.train, self.terms
+        if (kept := forecast.itinerary.derived.get("runs")) is None or kept[0] != terms:
+            runs = [run_of(railway, train, Variant("planned", train), terms, forecast.itinerary)]
+            runs += [run_of(railway, train, variant, terms) for variant in other_tracks(railway, train)]
+            kept = forecast.itinerary.derived["runs"] = terms, runs
+        return list(kept[1])
+
+    def _link_connections(self) -> None:
+        for transfer in self._cycle.transfers:
+            connection = transfer.connection
+            if (number := self.numbers.get(connection.connector)) is None:
+                continue
+            own = self.standings[number]
+            leaves = own.run.departures[connection.station]
+            waits = connection.turnaround or connection.held
+            at_risk = transfer.ready_s > own.leave_s[transfer.leaves] - _AT_RISK_S
+            if leaves.step < own.step or not (waits or (at_risk and transfer.ready_s <= transfer.limit_s)):
+                continue
+            self._tokens[number].meets[connection.station].append(transfer)
+            if (feeder := self.numbers.get(connection.feeder)) is not None:
+                self._tokens[feeder].feeds.append(
+                    (transfer, connection.station, connection.transfer_s - leaves.after_s)
+                )
+
+    def _link_decisions(self) -> None:
+        for meeting, first in self._cycle.ordering.decided:
+            sides = [meeting.side(first), meeting.side(1 - first)]
+            numbers = [self.numbers.get(train.key, -1) for train, _ in sides]
+            if meeting.first != first or min(numbers) < 0:
+                continue
+            steps = [
+                self.standings[number].run.layout.first_from(side.entry)
+                for number, (_, side) in zip(numbers, sides, strict=True)
+            ]
+            if all(step >= self.standings[number].step for step, number in zip(steps, numbers, strict=True)):
+                self._tokens[numbers[0]].until.append((meeting, steps[0]))
+                self._tokens[numbers[1]].at.append((meeting, steps[1]))
+
+    def _ways_round(self, standing: Standing) -> list[Run]:
+        """For the closures that the train would meet if it ran alone."""
+        forecast, blocking, train = standing.forecast, standing.run.itinerary.blocking, standing.run.variant.train
+        met = [
+            barrier
+            for barrier in self._cycle.works.barriers(forecast.itinerary)
+            if blocking.route[barrier.visit] >= standing.routes
+            and standing.leave_s[blocking.claim[blocking.route[barrier.visit]]] < barrier.end_s
+            and forecast.end_s[barrier.visit] > barrier.start_s
+        ]
+        if not met:
+            return []
+        from_s, until_s = min(barrier.start_s for barrier in met), max(barrier.end_s for barrier in met)
+        closed = frozenset(
+            s for s, closure in self._cycle.works.closed if closure.start_s < until_s and closure.end_s > from_s
+        )
+        path = standing.run.itinerary.path
+        fixed_m = path.routes[standing.routes - 1].end_m if standing.routes else -1.0
+        first_free, terms = sum(run_m <= fixed_m for run_m in path.calls_m), self.terms
+        known, derived = (closed, first_free, terms), forecast.itinerary.derived
+        if (kept := derived.get("ways round")) is None or kept[0] != known:
+            variants = round_closure(self.railway, train, closed, first_free, terms.shuttle_mps)
+            kept = derived["ways round"] = known, [run_of(self.railway, train, v, terms) for v in variants]
+        return list(kept[1])
+
+    def _branches(self, standing: Standing, tokens: Tokens, detours: list[Run]) -> Iterator[tuple[Run, range, range]]:
+        """Each other run, with its own steps and the planned ones that those replace."""
+        base = standing.run
+        turns = [
+            t for t in self._cycle.transfers if t.connection.turnaround and standing.forecast in (t.feeder, t.connector)
+        ]
+        for run in [*self._runs(standing.forecast)[1:], *detours]:
+            key = "shares", run.layout, base.layout, len(run.timed)
+            start, end, routes = self.railway._once(key, partial(run.shares, base))
+            if routes < standing.routes:
+                continue
+            fork, own_fork = (
+                (start, start) if start > standing.step else (standing.step, run.layout.first_from(standing.routes))
+            )
+            replaced, own = range(fork, len(base.timed) - end), range(own_fork, len(run.timed) - end)
+            station = base.variant.train.calls[run.variant.calls[0]].station
+            pinned = any(step in replaced for _, step in (*tokens.until, *tokens.at))
+            pinned |= run.variant.kind == "track" and any(turn.connection.station == station for turn in turns)
+            if own and fork <= replaced.stop and not pinned:
+                yield run, own, replaced
+
+    def _train(self, number: int, standing: Standing) -> list[Operation]:
+        base, tokens, detours = standing.run, self._tokens[number], self._ways_round(standing)
+        branches = list(self._branches(standing, tokens, detours))
+        late_s = standing.next_s - base.timed[standing.step].step.run_s
+        beyond_s = self.now_s + self.terms.window_s
+        last = next(
+            (
+                i
+                for i, t in enumerate(base.timed)
+                if i > standing.step and max(t.earliest_s, t.step.run_s + late_s) > beyond_s
+            ),
+            len(base.timed) - 1,
+        )
+        last = max([last, *(replaced.stop for run, _, replaced in branches if run in detours)])
+        branches = [branch for branch in branches if branch[2].stop <= last]
+        chain = Chain(self.railway, self.terms, standing, tokens, self._zero_s)
+        usual = frozenset(
+            t for own in tokens.meets.values() for t in own if t.connection.held or t.connection.turnaround
+        )
+        chain.trunk(last, usual)
+        for station in tokens.meets:
+            step = base.departures[station].step
+            branches += [(base, range(step, step + 1), range(step, step + 1))] * (step < last)
+        added = []
+        for run, own, replaced in branches:
+            met = [s for s in tokens.meets if s in run.departures and run.departures[s].step in own]
+            choices = _choices(tokens.meets[met[0]], usual) if len(met) == 1 else [usual]
+            for waits in choices:
+                if run is not base or waits != usual:
+                    added.append(
+                        (chain.branch(run, own, replaced, waits), run.variant, waits, met[0] if waits != usual else "")
+                    )
+        operations, at = chain.operations()
+        for links, variant, waits, station in added:
+            fork, *ops, join = (at[link] for link in links)
+            self.options.append(Option(number, fork, tuple(ops), join, variant, waits, station))
+        self.places.append([(link.run, link.step) for link in at])
+        self._waivers += [Waiver(number, at[link], token, cost) for link in at for token, cost in link.waivers]
+        return operations
+
+    def _closures(self) -> Iterator[list[Operation]]:
+        """Sections that a train is in already are closed as soon as it has left them."""
+        taken = {int(s.run.itinerary.blocking.section[visit]) for s in self.standings for visit in s.held}
+        sections: dict[tuple[Closure, bool], dict[Hashable, int]] = defaultdict(dict)
+        claimed: dict[int, float] = {}
+        for section, closure in sorted(self._cycle.works.closed, key=lambda closed: closed[1].start_s):
+            if closure.end_s > self.now_s and closure.start_s < self.now_s + 3 * self.terms.window_s:
+                overlaps = claimed.get(section, 0.0) + self.railway.rules.lead_s >= closure.start_s
+                sections[closure, section in taken or overlaps][section] = round(self.railway.rules.lead_s)
+                claimed[section] = max(claimed.get(section, 0.0), closure.end_s)
+        for (closure, soft), held in sections.items():
+            start_s, end_s = max(int(closure.start_s), self._zero_s + 1), int(closure.end_s)
+            begins = Operation(earliest_s=start_s, latest_s=start_s, resources=held, successors=(2,))
+            if soft:
+                begins = Operation(
+                    earliest_s=start_s, resources=held, successors=(2,), costs=(Cost(start_s, _CLOSED_COST),)
+                )
+            yield [Operation(successors=(1,)), begins, Operation(earliest_s=end_s)]
+
+
+def _choices(transfers: list[Transfer], usual: frozenset[Transfer]) -> list[frozenset[Transfer]]:
+    """A train that waits for one feeder also meets all that come before it."""
+    optional = sorted((t for t in transfers if not t.connection.turnaround), key=lambda transfer: transfer.ready_s)
+    others = usual - set(optional)
+    return list(dict.fromkeys([usual, *(others.union(optional[:count]) for count in range(len(optional) + 1))]))

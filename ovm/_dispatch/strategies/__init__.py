@@ -1,0 +1,1 @@
+"""Interchangeable ways to choose orders and routes on the one model."""

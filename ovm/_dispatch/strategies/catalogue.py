@@ -1,0 +1,33 @@
+"""The strategies by name."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
+from ovm._dispatch.graph.graph import Graph
+from ovm._dispatch.graph.selection import Selection, select_all
+from ovm._dispatch.problem import Problem, Routes
+from ovm._dispatch.strategies.amcc import amcc
+from ovm._dispatch.strategies.baselines import first_come, listed_order
+from ovm._dispatch.strategies.centres import centres
+from ovm._dispatch.strategies.pert import RULES, OrderRule, pert
+
+Strategy = Literal["fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules", "search"]
+CONSTRUCTIVE: tuple[Strategy, ...] = ("fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules")
+"""Those that build one schedule. The search starts from the best of theirs."""
+
+
+def construct(
+    strategy: Strategy, problem: Problem, routes: Routes, trials: int, rules: Sequence[OrderRule] = RULES
+) -> Selection | None:
+    """`trials` is how many other routes a strategy may try."""
+    match strategy:
+        case "timetable":
+            return select_all(Graph(problem, routes, OUT_OF_ORDER), listed_order)
+        case "amcc":
+            return amcc(problem, routes, trials)
+        case "centres" | "centres-sequence":
+            return centres(problem, routes, strategy == "centres", trials)
+        case "rules":
+            return pert(problem, routes, rules)
+    return select_all(Graph(problem, routes), first_come)
