@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from ovm._dispatch.model import Cost, Model, Operation, Schedule, build
 from ovm._dispatch.search import Search
 
-HOT, COLD = 0.25, 0.005
+HOT, COLD = 0.4, 0.005
 _SLICE_S = 0.02
 _PATIENCE = 2000
 """Attempts at a first schedule, and rounds in a sweep from hot to cold, for each train squared at most."""
@@ -18,14 +18,20 @@ def compile_search() -> None:
     search = Search(build([[Operation(costs=(Cost(0, 0, 1),))]]), 0)
     search.construct()
     search.improve(1, HOT)
+    search.resume(search)
 
 
-def solve(model: Model, seconds: float, seed: int = 1) -> Schedule | None:
-    """None if no schedule was found. A small problem may take less than the time given."""
+def solve(model: Model, seconds: float, seed: int = 1, start: Schedule | None = None) -> Schedule | None:
+    """None if no schedule was found. A small problem may take less than the time given.
+
+    With a feasible `start`, the result is no worse than it.
+    """
     end_s, squared = time.monotonic() + seconds, (len(model.firsts) - 1) ** 2
     searches = [Search(model, seed * 100 + number) for number in range(min(os.cpu_count() or 1, 8))]
 
     def begin(search: Search) -> None:
+        if start is not None:
+            search.adopt(start)
         for _ in range(_PATIENCE * squared + 1):
             if search.construct() or time.monotonic() > end_s or best().cost < math.inf:
                 return

@@ -1,151 +1,211 @@
-"""Finds a train's best route and places in a schedule of other trains, whose order stays as it is.
+"""Finds a train's route and its gaps in a plan, in which the other trains keep their order.
 
-An operation fits into a gap: a stretch of the list in which none of its resources is held. The train may start the
-next operation anywhere up to the gap's end, so it may wait, and it may push later trains up to their deadlines.
-Since each start gets a place in the list, the result cannot deadlock.
+It is a best-first search over labels. The train may wait in a gap, and it may push the trains behind, for which it
+pays an estimate. A label that would close a cycle is dropped, so the result cannot deadlock.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
+from ovm._dispatch.gaps import (
+    AFTER,
+    AFTER_ALL,
+    BEFORE,
+    CLEAR,
+    DEPTH,
+    DUE,
+    FROM,
+    GAP,
+    HURTS,
+    LAST,
+    MORE,
+    NOBODY,
+    OP,
+    PAID,
+    PAYER,
+    RIVAL,
+    SEATS,
+    SPENT,
+    START,
+    closes_cycle,
+    first_gap,
+    measure,
+    next_gap,
+)
+from ovm._dispatch.heap import pop, push
 from ovm._dispatch.model import DURATION, EARLIEST, LATEST, NEVER, NEXTS, USES, Model
-from ovm._dispatch.timing import DEADLINE, END, FREE, OP, START, cost_at
+from ovm._dispatch.outlook import FLOOR, KNEE, SLOPE, SOONEST, look_ahead
+from ovm._dispatch.plan import COST, DEADLINE, Plan, put_in
+from ovm._dispatch.timing import cost_at
 from ovm._running.compiled import Ints, lean_kernel
 
-LABELS = 24
-"""Ways into one operation that are kept."""
-_TIME, _COST, _PLACE, _LAST_PLACE, _LAST_TIME, _FROM_OP, _FROM_LABEL = range(7)
-LABEL_COLUMNS = 7
 _FINE = 64
-"""Costs are multiplied by this, so that noise can break ties without outweighing a second."""
-_GAPS = 6
-"""How many trains one may let by in one place, once it is on the line."""
+"""Costs of labels are multiplied by this, so that small weights do not round to nothing."""
+
+
+class Manner(NamedTuple):
+    """How one insertion weighs things, in units of cost.
+
+    It goes no further than `push_s` past a deadline; below 0, it moves no other start at all. It pays `fairness` times
+    the cost of a push, and `nudge` for each second of any push. It favours labels by `haste` for each second that they
+    are earlier and by `greed` for each operation done. A random sixteenth of the resources cost `toll`.
+    """
+
+    push_s: int
+    fairness: float
+    nudge: float
+    haste: float
+    greed: float
+    toll: float
+
+
+class Pad(NamedTuple):
+    """Room to work. `barred` says until when to keep off each resource. `taken` is each operation's last label."""
+
+    outlook: Ints
+    barred: Ints
+    labels: Ints
+    heap: Ints
+    taken: Ints
+    marks: Ints
+    stack: Ints
+
+
+def new_pad(model: Model) -> Pad:
+    ops, rows = len(model.ops), 300 * int(np.diff(model.firsts).max(initial=1)) + 20 * len(model.firsts)
+    width = SEATS + int(np.diff(model.ops[:, USES]).max(initial=0))
+    sizes = ((ops, 4), len(model.rooms), (rows, width), (rows + 1, 2), ops, (ops, 2), ops)
+    pad = Pad(*(np.zeros(size, dtype=np.int64) for size in sizes))
+    look_ahead(model, pad.outlook)
+    return pad
 
 
 @lean_kernel
-def _offer(
-    labels: Ints,
-    counts: Ints,
-    at: int,
-    time_s: int,
-    cost: int,
-    place: int,
-    last_place: int,
-    last_s: int,
-    from_op: int,
-    from_label: int,
-) -> None:
-    slot, worst = counts[at], 0
-    for other in range(counts[at]):
-        if labels[at, other, _LAST_PLACE] == last_place:
-            if labels[at, other, _TIME] <= time_s and labels[at, other, _COST] <= cost:
-                return
-            if labels[at, other, _TIME] >= time_s and labels[at, other, _COST] >= cost:
-                slot = other
-        if labels[at, other, _TIME] > labels[at, worst, _TIME]:
-            worst = other
-    if slot == LABELS:
-        # The way that nothing follows is the one that always leads on.
-        if last_s < NEVER // 2 and time_s >= labels[at, worst, _TIME]:
-            return
-        slot = (
-            worst if labels[at, worst, _LAST_TIME] < NEVER // 2 or last_s >= NEVER // 2 else np.random.randint(LABELS)
-        )
-    counts[at] = max(counts[at], slot + 1)
-    label = labels[at, slot]
-    label[_TIME], label[_COST], label[_PLACE], label[_LAST_PLACE] = time_s, cost, place, last_place
-    label[_LAST_TIME], label[_FROM_OP], label[_FROM_LABEL] = last_s, from_op, from_label
+def _damage(ops: Ints, costs: Ints, starts: Ints, labels: Ints, label: int, until_s: int) -> tuple[int, int]:
+    """What staying past its due time costs the label's victim, and how much of that the way has paid already."""
+    victim, payer = labels[label, HURTS], labels[label, PAYER]
+    time_s = starts[victim, DEADLINE] + until_s - labels[label, DUE]
+    if time_s > ops[victim, LATEST]:
+        return NEVER, 0
+    while payer >= 0 and labels[labels[payer, FROM], HURTS] != victim:
+        payer = labels[labels[payer, FROM], PAYER]
+    return cost_at(ops, costs, victim, time_s) - starts[victim, COST], labels[payer, PAID] if payer >= 0 else 0
 
 
 @lean_kernel
-def insert(
+def _enter(model: Model, starts: Ints, labels: Ints, label: int, manner: Manner) -> float:
+    """Carries the way on from the label's parent. Gives its cost up to this start, with the pushes by the parent."""
+    parent, time_s = labels[label, FROM], labels[label, START]
+    if parent < 0:
+        labels[label, PAYER], labels[label, DEPTH], labels[label, AFTER_ALL] = -1, 0, labels[label, AFTER]
+        return 0.0
+    labels[label, PAYER], labels[label, DEPTH] = labels[parent, PAYER], labels[parent, DEPTH] + 1
+    labels[label, AFTER_ALL] = max(labels[label, AFTER], labels[parent, AFTER_ALL])
+    cost: float = labels[parent, SPENT] / _FINE + manner.nudge * max(time_s - labels[parent, CLEAR], 0)
+    if time_s > labels[parent, DUE]:
+        damage, paid = _damage(model.ops, model.costs, starts, labels, parent, time_s)
+        if damage > paid:
+            cost += manner.fairness * (damage - paid) if damage < NEVER else np.inf
+            labels[label, PAYER], labels[label, PAID] = label, damage
+    return cost
+
+
+@lean_kernel
+def _branch(
     model: Model,
-    events: Ints,
-    count: int,
-    train: int,
-    holdings: Ints,
-    tops: Ints,
-    barred: Ints,
-    noise: int,
-    labels: Ints,
-    counts: Ints,
+    plan: Plan,
+    pad: Pad,
+    manner: Manner,
+    budget: int,
+    salt: int,
+    op: int,
+    parent: int,
+    source: int,
+    label: int,
 ) -> int:
-    """Gives the new length of the list, or -1. It keeps off `barred` resources, and adds `noise` to each choice."""
-    ops, uses, nexts, rooms, costs = model.ops, model.uses, model.nexts, model.rooms, model.costs
-    first, size = model.firsts[train], model.firsts[train + 1] - model.firsts[train]
-    for at in range(size):
-        counts[at] = 0
-    for at in range(-1, size - 1):
-        for link in range(-1, 0) if at < 0 else range(ops[first + at, NEXTS], ops[first + at + 1, NEXTS]):
-            op = first if at < 0 else nexts[link]
-            extra = (
-                np.random.randint(noise + 1)
-                if at >= 0 and ops[first + at + 1, NEXTS] - ops[first + at, NEXTS] > 1
-                else 0
-            )
-            for use in range(ops[op, USES], ops[op + 1, USES]):
-                extra = NEVER if barred[uses[use, 0]] else extra
-            for label in range(0 if extra == NEVER else 1 if at < 0 else counts[at]):
-                time_s, cost, place, last_place, last_s, gaps = (
-                    ops[op, EARLIEST],
-                    extra,
-                    0,
-                    count,
-                    ops[op, LATEST],
-                    count + 1,
-                )
-                if at >= 0:
-                    time_s = max(time_s, labels[at, label, _TIME] + ops[first + at, DURATION])
-                    cost, place = cost + labels[at, label, _COST], labels[at, label, _PLACE]
-                    last_place, last_s = labels[at, label, _LAST_PLACE], min(last_s, labels[at, label, _LAST_TIME])
-                    gaps = _GAPS if last_place < count else gaps
-                while place <= last_place and time_s <= last_s and gaps:
-                    begin, gap_end, gap_s, skip, skip_s = place, count, NEVER, NEVER, 0
-                    for use in range(ops[op, USES], ops[op + 1, USES]):
-                        resource = uses[use, 0]
-                        low, high = tops[resource], rooms[resource + 1]
-                        while low < high:
-                            middle = (low + high) // 2
-                            low, high = (middle + 1, high) if holdings[middle, START] < begin else (low, middle)
-                        if low > tops[resource]:
-                            place, time_s = max(place, holdings[low - 1, END] + 1), max(time_s, holdings[low - 1, FREE])
-                        if low < rooms[resource + 1]:
-                            gap_s = min(gap_s, holdings[low, DEADLINE] - uses[use, 1])
-                            if holdings[low, START] <= gap_end:
-                                gap_end, skip, skip_s = (
-                                    holdings[low, START],
-                                    holdings[low, END] + 1,
-                                    holdings[low, FREE],
-                                )
-                    if place > begin:
-                        continue
-                    last = op == first + size - 1
-                    if time_s <= last_s and (skip == NEVER if last else time_s + ops[op, DURATION] <= gap_s):
-                        total = cost + _FINE * cost_at(ops, costs, op, time_s)
-                        _offer(labels, counts, op - first, time_s, total, place, gap_end, gap_s, at, label)
-                        gaps -= 1
-                        if (
-                            counts[op - first] == LABELS
-                            and last_place == count
-                            and skip < count
-                            and gaps < count - 2 * LABELS
-                        ):
-                            # Behind all the others there is always room.
-                            skip = count
-                    place, time_s = skip, max(time_s, skip_s)
-    at, label = size - 1, 0
-    if not counts[at]:
-        return -1
-    for other in range(counts[at]):
-        if (labels[at, other, _COST], labels[at, other, _TIME]) < (labels[at, label, _COST], labels[at, label, _TIME]):
-            label = other
-    length, step, way = 0, at, label
-    while step >= 0:
-        length, step, way = length + 1, labels[step, way, _FROM_OP], labels[step, way, _FROM_LABEL]
-    old = count
-    for left in range(length, 0, -1):
-        while old > labels[at, label, _PLACE]:
-            old -= 1
-            events[old + left, OP] = events[old, OP]
-        events[old + left - 1, OP] = first + at
-        at, label = labels[at, label, _FROM_OP], labels[at, label, _FROM_LABEL]
-    return count + length
+    """Offers labels for the gaps after the source's, if any, up to one that pushes nothing. Gives the next free row."""
+    ops, uses, labels, outlook = model.ops, model.uses, pad.labels, pad.outlook
+    ready_s, last_s, toll = ops[op, EARLIEST], min(ops[op, LATEST], NEVER // 2), 0.0
+    if parent >= 0:
+        ready_s = max(ready_s, labels[parent, START] + ops[labels[parent, OP], DURATION])
+        last_s = min(last_s, labels[parent, LAST])
+    for use in range(ops[op, USES], ops[op + 1, USES]):
+        ready_s = max(ready_s, pad.barred[uses[use, 0]])
+        toll = toll if (uses[use, 0] + 1) * salt >> 26 & 15 else manner.toll
+    while label < len(labels) and ready_s <= last_s:
+        labels[label, OP], labels[label, FROM] = op, parent
+        if source < 0:
+            first_gap(model, plan, labels, label, ready_s, manner.push_s)
+        elif not next_gap(model, plan, labels, source, label):
+            break
+        time_s = max(ready_s, measure(model, plan, labels, label, manner.push_s))
+        if time_s > last_s:
+            break
+        labels[label, START], source, end_s = time_s, label, time_s + ops[op, DURATION]
+        cost, own = toll + _enter(model, plan.starts, labels, label, manner), cost_at(ops, model.costs, op, time_s)
+        hope = cost + max(own, outlook[op, FLOOR] + outlook[op, SLOPE] * max(time_s - outlook[op, KNEE], 0))
+        if hope > budget:
+            break
+        # A train's last operation never ends.
+        if end_s > labels[label, LAST] or (ops[op, NEXTS] == ops[op + 1, NEXTS] and labels[label, BEFORE] < NOBODY):
+            continue
+        if end_s > labels[label, DUE]:
+            damage, paid = _damage(ops, model.costs, plan.starts, labels, label, end_s)
+            hope += manner.fairness * max(damage - paid, 0)
+            if damage == NEVER or hope > budget:
+                continue
+        labels[label, SPENT], labels[label, MORE] = int(_FINE * (cost + own)), end_s <= labels[label, CLEAR]
+        hope += manner.nudge * max(end_s - labels[label, CLEAR], 0) + manner.haste * (time_s - outlook[op, SOONEST])
+        push(pad.heap, int(_FINE * (hope + manner.greed * (np.random.random() - labels[label, DEPTH]))), label)
+        label += 1
+        if labels[source, MORE]:
+            break
+    return label
+
+
+@lean_kernel
+def _beaten(labels: Ints, label: int, rival: int, margin: float) -> bool:
+    """Whether a rival got into the same gap no later, and at little more cost."""
+    while rival >= 0:
+        no_later = labels[rival, GAP] == labels[label, GAP] and labels[rival, START] <= labels[label, START]
+        if no_later and labels[rival, SPENT] <= labels[label, SPENT] + _FINE * margin:
+            return True
+        rival = labels[rival, RIVAL]
+    return False
+
+
+@lean_kernel
+def insert(model: Model, plan: Plan, pad: Pad, train: int, manner: Manner, budget: int) -> bool:
+    """Leaves the times to be brought up to date. It fails if it finds no way whose estimate is within the budget."""
+    # A plain constant as an argument would have the callee compiled once more.
+    ops, labels, taken, none = model.ops, pad.labels, pad.taken, int(np.int64(-1))
+    first, last, salt = model.firsts[train], model.firsts[train + 1] - 1, int(np.random.random() * (1 << 30))
+    for op in range(first, last + 1):
+        taken[op] = -1
+    pad.heap[0, 0] = 0
+    count = _branch(model, plan, pad, manner, budget, salt, first, none, none, none + 1)
+    while pad.heap[0, 0]:
+        label = pop(pad.heap)
+        op, parent = labels[label, OP], labels[label, FROM]
+        # If the train cannot wait for this gap where it is, it cannot wait for a later one either.
+        doubtful = parent >= 0 and labels[parent, BEFORE] <= labels[label, AFTER]
+        if doubtful and closes_cycle(ops, plan, labels, pad.marks, pad.stack, parent, label):
+            continue
+        if labels[label, MORE]:
+            count = _branch(model, plan, pad, manner, budget, salt, op, parent, label, count)
+        if _beaten(labels, label, taken[op], 4 * manner.greed):
+            continue
+        doubtful = labels[label, BEFORE] <= labels[label, AFTER_ALL]
+        if doubtful and closes_cycle(ops, plan, labels, pad.marks, pad.stack, label, label):
+            continue
+        if op == last:
+            after = none
+            while label >= 0:
+                put_in(model, plan, labels[label, OP], after, labels[label, SEATS:])
+                after, label = labels[label, OP], labels[label, FROM]
+            return True
+        labels[label, RIVAL], taken[op] = taken[op], label
+        for link in range(ops[op, NEXTS], ops[op + 1, NEXTS]):
+            count = _branch(model, plan, pad, manner, budget, salt, model.nexts[link], label, none, count)
+    return False

@@ -4,7 +4,11 @@ from random import Random
 
 import pytest
 
+from ovm._dispatch.model import build
+from ovm._dispatch.search import Search
 from tests.dispatch.checker import objective
+from tools._input.displib import read_problem
+from tools._solving import solve
 
 
 def solved(ovm, file, tmp_path, seconds=0.3):
@@ -89,6 +93,74 @@ def brute_force(problem):
 def test_the_search_finds_the_brute_force_optimum(ovm, tmp_path, seed):
     (file := tmp_path / "problem.json").write_text(json.dumps(problem := generated(seed)))
     assert solved(ovm, file, tmp_path, 2) == brute_force(problem)
+
+
+def tangled(seed):
+    """Trains that hold several resources at once, come back to them, have latest starts, and may end on one."""
+    random, trains, costs = Random(seed), [], []
+    for number in range(7):
+        ops = [{"min_duration": 0, "successors": [1], "start_ub": 0, "resources": []}]
+        for index in range(1, 9):
+            names = random.sample("abcdefgh", random.choice([0, 1, 1, 2, 3]))
+            ops.append(
+                {
+                    "start_lb": random.choice([0, random.randrange(10 * index)]),
+                    "min_duration": random.choice([0, 0, 3, 10]),
+                    "resources": [{"resource": name, "release_time": random.choice([0, 0, 0, 15])} for name in names],
+                    "successors": sorted({index + 1, min(index + random.randint(1, 2), 9)}),
+                }
+                | ({"start_ub": 150} if random.random() < 0.05 else {})
+            )
+        ops.append({"min_duration": 0, "successors": [], "resources": [{"resource": "a"}] * (number == 0)})
+        ops[0]["resources"] = [{"resource": "h"}] * (number == 1)
+        trains.append(ops)
+        for index in (random.randrange(1, 9), 9):
+            weights = {"threshold": random.randrange(80), "coeff": random.randrange(4), "increment": 20 * (index < 9)}
+            costs.append({"type": "op_delay", "train": number, "operation": index, **weights})
+    return {"trains": trains, "objective": costs}
+
+
+def model_of(problem, tmp_path):
+    (file := tmp_path / "problem.json").write_text(json.dumps(problem))
+    return build(read_problem(file))
+
+
+def searched(model, rounds):
+    search = Search(model, 1)
+    assert any(search.construct() for _ in range(200))
+    search.improve(rounds, 0.3)
+    return search.schedule()
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_tangled_problems_get_schedules_that_pass_the_checker(tmp_path, seed):
+    model = model_of(problem := tangled(seed), tmp_path)
+    for rounds in (0, 20, 500):
+        cost, events = searched(model, rounds)
+        events = [dict(zip(("time", "train", "operation"), event, strict=True)) for event in events]
+        assert objective(problem, {"objective_value": cost, "events": events}) == cost
+
+
+def test_the_same_seed_and_rounds_give_the_same_schedule(tmp_path):
+    model = model_of(tangled(0), tmp_path)
+    assert searched(model, 100) == searched(model, 100)
+
+
+def test_a_search_goes_on_from_a_given_schedule(tmp_path):
+    model = model_of(tangled(0), tmp_path)
+    start, search = searched(model, 2000), Search(model, 2)
+    search.adopt(start)
+    assert search.schedule() == start
+    assert solve(model, 0, start=start).cost <= start.cost
+
+
+@pytest.mark.parametrize(("name", "best_known"), [("wab_small_9", 24116), ("nor5_small_5", 62744)])
+def test_large_problems_come_near_the_best_known(reference_data, name, best_known):
+    search = Search(build(read_problem(reference_data / "displib" / "instances" / f"{name}.json")), 1)
+    assert search.construct()
+    for heat in (0.4, 0.2, 0.1, 0.03):
+        search.improve(1000, heat)
+    assert search.cost < 1.2 * best_known
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,57 @@
+"""Chooses the trains to take out of a plan."""
+
+import numpy as np
+
+from ovm._dispatch.model import DURATION, EARLIEST, USES, Model
+from ovm._dispatch.plan import HOLDER, NEXT, OWNER, PREVIOUS, RELEASE, SEAT, TIME, Plan
+from ovm._running.compiled import Ints, lean_kernel
+
+
+@lean_kernel
+def first_train(totals: Ints) -> int:
+    """Any train, or as often one in proportion to its cost."""
+    if np.random.random() < 0.5:
+        return int(np.random.random() * (len(totals) - 1))
+    left, train = int(np.random.random() * totals[-1]), 0
+    while train < len(totals) - 2 and left >= totals[train]:
+        left, train = left - totals[train], train + 1
+    return train
+
+
+@lean_kernel
+def harmed(totals: Ints, before: Ints, spared: int) -> int:
+    """A train whose cost has risen, more likely the more it has, or -1."""
+    chosen, most = -1, 0.0
+    for train in range(len(totals) - 1):
+        if totals[train] > before[train] and train != spared:
+            harm = (totals[train] - before[train]) * np.random.random()
+            if harm > most:
+                chosen, most = train, harm
+    return chosen
+
+
+@lean_kernel
+def neighbour(model: Model, plan: Plan, train: int, taken: Ints, size: int, typical_s: float) -> int:
+    """A train that is just ahead of this one or just behind it and not taken yet, or -1. Long waits count most."""
+    ops, starts, holds, lines, op = model.ops, plan.starts, plan.holds, plan.lines, model.firsts[train]
+    chosen, total = -1, 0.0
+    while op >= 0:
+        for use in range(ops[op, USES], ops[op + 1, USES]):
+            for side in range(-1, 2, 2):
+                other = lines[holds[use, SEAT] + side]
+                known = other < 0
+                for index in range(size):
+                    known |= taken[index] == holds[other, OWNER]
+                if known:
+                    continue
+                ahead, behind = (other, op) if side < 0 else (use, holds[other, HOLDER])
+                free_s = starts[starts[holds[ahead, HOLDER], NEXT], TIME] + holds[ahead, RELEASE]
+                apart_s, before = starts[behind, TIME] - free_s, starts[behind, PREVIOUS]
+                weight = 0.05 * typical_s / (1 + apart_s / typical_s) ** 2
+                if not apart_s and before >= 0:
+                    weight += free_s - max(ops[behind, EARLIEST], starts[before, TIME] + ops[before, DURATION])
+                total += weight
+                if np.random.random() * total < weight:
+                    chosen = holds[other, OWNER]
+        op = starts[op, NEXT]
+    return chosen

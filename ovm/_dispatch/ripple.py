@@ -1,0 +1,122 @@
+"""Spreads a change through a plan, as far as it has any effect: times forwards, and deadlines backwards."""
+
+from ovm._dispatch.heap import pop, push
+from ovm._dispatch.model import COSTS, DURATION, EARLIEST, LATEST, NEVER, TRAIN, USES, Model
+from ovm._dispatch.plan import (
+    CHANGED,
+    COST,
+    DEADLINE,
+    HOLDER,
+    IN_EARLY,
+    IN_LATE,
+    NEXT,
+    OWNER,
+    PREVIOUS,
+    RANK,
+    RELEASE,
+    SEAT,
+    TIME,
+    VICTIM,
+    Plan,
+    doubt,
+    follower,
+    note,
+)
+from ovm._dispatch.timing import cost_at
+from ovm._running.compiled import Ints, lean_kernel
+
+_TICKS = 16
+"""A rank is the time, with this many bits below it to order the starts of one second."""
+
+
+@lean_kernel
+def retime(model: Model, plan: Plan, limit: int) -> bool:
+    """Gives up, and leaves the plan to be taken back, if a start is too late or the cost passes the limit."""
+    ops, starts, holds, lines, early, totals = model.ops, plan.starts, plan.holds, plan.lines, plan.early, plan.totals
+    while early[0, 0]:
+        op = pop(early)
+        starts[op, IN_EARLY] = 0
+        if starts[op, RANK] < 0:
+            continue
+        train, before, time_s, rank = ops[op, TRAIN], starts[op, PREVIOUS], ops[op, EARLIEST], 0
+        if before >= 0:
+            time_s, rank = max(time_s, starts[before, TIME] + ops[before, DURATION]), starts[before, RANK]
+        for use in range(ops[op, USES], ops[op + 1, USES]):
+            seat = holds[use, SEAT] - 1
+            ahead = holds[lines[seat], OWNER]
+            while ahead >= 0 and ahead != train and holds[lines[seat], OWNER] == ahead:
+                end = starts[holds[lines[seat], HOLDER], NEXT]
+                time_s, rank = (
+                    max(time_s, starts[end, TIME] + holds[lines[seat], RELEASE]),
+                    max(rank, starts[end, RANK]),
+                )
+                seat -= 1
+        rank = max(rank + 1, time_s << _TICKS)
+        if rank == starts[op, RANK] and time_s == starts[op, TIME]:
+            continue
+        note(starts, op, CHANGED, plan.changed_starts)
+        starts[op, TIME], starts[op, RANK] = time_s, rank
+        if ops[op, COSTS] < ops[op + 1, COSTS]:
+            more = cost_at(ops, model.costs, op, time_s) - starts[op, COST]
+            starts[op, COST] += more
+            totals[train] += more
+            totals[-1] += more
+            note(starts, op, IN_LATE, plan.late)
+        if time_s > ops[op, LATEST] or totals[-1] > limit:
+            return False
+        if starts[op, NEXT] >= 0:
+            doubt(starts, early, starts[op, NEXT])
+        if before >= 0:
+            for use in range(ops[before, USES], ops[before + 1, USES]):
+                other = follower(holds, lines, use)
+                if other >= 0:
+                    doubt(starts, early, other)
+    return True
+
+
+@lean_kernel
+def _doubt_deadline(starts: Ints, heap: Ints, op: int) -> None:
+    if not starts[op, IN_LATE]:
+        starts[op, IN_LATE] = 1
+        push(heap, -starts[op, RANK], op)
+
+
+@lean_kernel
+def redate(model: Model, plan: Plan) -> None:
+    """Brings the deadlines up to date. The times must be so already, which leaves their heap free."""
+    ops, costs, starts, holds, lines, heap = model.ops, model.costs, plan.starts, plan.holds, plan.lines, plan.early
+    for row in range(1, plan.late[0] + 1):
+        push(heap, -starts[plan.late[row], RANK], plan.late[row])
+    plan.late[0] = 0
+    while heap[0, 0]:
+        op = pop(heap)
+        starts[op, IN_LATE] = 0
+        if starts[op, RANK] < 0:
+            continue
+        before, after, deadline_s, victim = starts[op, PREVIOUS], starts[op, NEXT], ops[op, LATEST], op
+        for row in range(ops[op, COSTS], ops[op + 1, COSTS]):
+            if costs[row, 2] and starts[op, TIME] < costs[row, 0]:
+                deadline_s = min(deadline_s, costs[row, 0] - 1)
+            elif costs[row, 1]:
+                deadline_s = min(deadline_s, max(starts[op, TIME], costs[row, 0]))
+        if after >= 0 and starts[after, DEADLINE] - ops[op, DURATION] < deadline_s:
+            deadline_s, victim = starts[after, DEADLINE] - ops[op, DURATION], starts[after, VICTIM]
+        if before >= 0:
+            for use in range(ops[before, USES], ops[before + 1, USES]):
+                other = follower(holds, lines, use)
+                if other >= 0 and starts[other, DEADLINE] - holds[use, RELEASE] < deadline_s:
+                    deadline_s, victim = starts[other, DEADLINE] - holds[use, RELEASE], starts[other, VICTIM]
+        if deadline_s > NEVER // 2:
+            deadline_s, victim = NEVER, op
+        if deadline_s == starts[op, DEADLINE] and victim == starts[op, VICTIM]:
+            continue
+        note(starts, op, CHANGED, plan.changed_starts)
+        starts[op, DEADLINE], starts[op, VICTIM] = deadline_s, victim
+        if before >= 0:
+            _doubt_deadline(starts, heap, before)
+        for use in range(ops[op, USES], ops[op + 1, USES]):
+            seat = holds[use, SEAT] - 1
+            ahead = holds[lines[seat], OWNER]
+            while ahead >= 0 and ahead != ops[op, TRAIN] and holds[lines[seat], OWNER] == ahead:
+                _doubt_deadline(starts, heap, starts[holds[lines[seat], HOLDER], NEXT])
+                seat -= 1
