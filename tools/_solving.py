@@ -10,6 +10,7 @@ from ovm._dispatch.search import Search
 
 HOT, COLD = 0.4, 0.005
 _SLICE_S = 0.02
+_REBUILDS = 30
 _PATIENCE = 2000
 """Attempts at a first schedule, and rounds in a sweep from hot to cold, for each train squared at most."""
 
@@ -34,7 +35,10 @@ def solve(model: Model, seconds: float, seed: int = 1, start: Schedule | None = 
             search.adopt(start)
         for _ in range(_PATIENCE * squared + 1):
             if search.construct() or time.monotonic() > end_s or best().cost < math.inf:
-                return
+                break
+        for _ in range(_REBUILDS):
+            if search.cost and time.monotonic() < end_s - 0.9 * seconds:
+                search.construct()
 
     def best() -> Search:
         return min(searches, key=lambda search: search.cost)

@@ -8,13 +8,37 @@ from ovm._running.compiled import Ints, lean_kernel
 
 
 @lean_kernel
-def first_train(totals: Ints) -> int:
-    """Any train, or as often one in proportion to its cost."""
-    if np.random.random() < 0.5:
+def first_train(totals: Ints, by_cost: float) -> int:
+    """With the chance `by_cost`, a train in proportion to its cost, and else any."""
+    if np.random.random() >= by_cost:
         return int(np.random.random() * (len(totals) - 1))
     left, train = int(np.random.random() * totals[-1]), 0
     while train < len(totals) - 2 and left >= totals[train]:
         left, train = left - totals[train], train + 1
+    return train
+
+
+@lean_kernel
+def culprit(model: Model, plan: Plan, train: int) -> int:
+    """A train on this one's critical path, the likelier the longer it held what was waited for, or else this one.
+
+    A train that blocks a line for hours may cost nothing itself, and be far from most of those that it delays.
+    """
+    ops, starts, holds, lines, op = model.ops, plan.starts, plan.holds, plan.lines, model.firsts[train]
+    while starts[op, NEXT] >= 0:
+        op = starts[op, NEXT]
+    total = 0.0
+    while op >= 0 and starts[op, TIME] > ops[op, EARLIEST]:
+        cause = starts[op, PREVIOUS]
+        for use in range(ops[op, USES], ops[op + 1, USES]):
+            other = lines[holds[use, SEAT] - 1]
+            if other >= 0 and holds[other, OWNER] != holds[use, OWNER]:
+                end = starts[holds[other, HOLDER], NEXT]
+                if starts[end, TIME] + holds[other, RELEASE] == starts[op, TIME]:
+                    cause, held_s = end, starts[op, TIME] - starts[holds[other, HOLDER], TIME]
+                    total += held_s
+                    train = holds[other, OWNER] if np.random.random() * total < held_s else train
+        op = cause
     return train
 
 

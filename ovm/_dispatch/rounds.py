@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ovm._dispatch.choice import first_train, harmed, neighbour
+from ovm._dispatch.choice import culprit, first_train, harmed, neighbour
 from ovm._dispatch.insertion import Manner, Pad, insert
 from ovm._dispatch.model import LATEST, NEVER, USES, Model
 from ovm._dispatch.outlook import FLOOR
@@ -49,7 +49,9 @@ def _manner(scale_s: float, typical_s: float, per_s: float, bold: bool) -> Manne
 @lean_kernel
 def _take(model: Model, plan: Plan, barred: Ints, taken: Ints, typical_s: float) -> int:
     """Takes out a train and some near it. Gives how many, which are in `taken` in random order."""
-    taken[0], size = first_train(plan.totals), int(np.int64(1))
+    taken[0], size = first_train(plan.totals, 0.5), int(np.int64(1))
+    if np.random.random() < 0.15:
+        taken[0] = culprit(model, plan, taken[0])
     for _ in range(int(len(taken) * np.random.random() ** 2)):
         taken[size] = neighbour(model, plan, taken[int(np.random.random() * size)], taken, size, typical_s)
         size += taken[size] >= 0

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from ovm._dispatch.choice import culprit, first_train
 from ovm._dispatch.insertion import Manner, insert, new_pad
 from ovm._dispatch.model import EARLIEST, NEVER, TRAIN, USES, Model, Schedule
 from ovm._dispatch.plan import Kept, Plan, conclude, empty, load
@@ -35,6 +36,8 @@ class Search:
         self._per_s = max(float(np.percentile(model.costs[:, 1], 90)), 1.0) if len(model.costs) else 1.0
         """What a second of a train's delay typically costs."""
         self._order = sorted(range(len(model.firsts) - 1), key=self._appears_s)
+        self._best_trains = list(self._order)
+        """The order of the trains in the next attempt at a whole schedule, and in the best one."""
 
     def _appears_s(self, train: int) -> int:
         """When it first needs a resource."""
@@ -47,7 +50,11 @@ class Search:
         return math.inf if self._least == NEVER else self._least
 
     def construct(self) -> bool:
-        """One attempt at a whole schedule. A train that does not fit goes earlier in the next."""
+        """One attempt at a whole schedule, which is kept if it is the best so far.
+
+        A train that does not fit goes earlier in the next attempt. If all fit, one that delays others goes last:
+        once many have queued behind a long blockage, rounds are slow to undo that.
+        """
         order, (plan, kept) = self._order, empty(self._model)
         _seed(int(self._random.integers(1 << 31)))
         barred = np.zeros_like(self._pad.barred)
@@ -60,7 +67,12 @@ class Search:
                 if self._random.random() < 0.1:
                     order[: done + 1] = self._random.permutation(order[: done + 1]).tolist()
                 return False
-        self._go_on_from(plan, kept)
+        if plan.totals[-1] < self._least:
+            self._go_on_from(plan, kept)
+            self._best_trains = list(order)
+        if order and self._least:
+            last = culprit(self._model, self._plan, first_train(self._plan.totals, 1.0))
+            self._order = sorted(self._best_trains, key=lambda train: train == last)
         return True
 
     def _fit(self, plan: Plan, kept: Kept, train: int, barred: Ints) -> bool:

@@ -157,9 +157,10 @@ def test_a_search_goes_on_from_a_given_schedule(tmp_path):
 @pytest.mark.parametrize(("name", "best_known"), [("wab_small_9", 24116), ("nor5_small_5", 62744)])
 def test_large_problems_come_near_the_best_known(reference_data, name, best_known):
     search = Search(build(read_problem(reference_data / "displib" / "instances" / f"{name}.json")), 1)
-    assert search.construct()
+    for _ in range(30):
+        search.construct()
     for heat in (0.4, 0.2, 0.1, 0.03):
-        search.improve(1000, heat)
+        search.improve(700, heat)
     assert search.cost < 1.2 * best_known
 
 
