@@ -15,6 +15,16 @@ class Mode(Enum):
     OVM = "ovm"
 
 
+class Strategy(Enum):
+    FCFS = "fcfs"
+    TIMETABLE = "timetable"
+    AMCC = "amcc"
+    CENTRES_SEQUENCE = "centres-sequence"
+    CENTRES = "centres"
+    RULES = "rules"
+    SEARCH = "search"
+
+
 class Benchmark(Enum):
     DISPATCH = "dispatch"
     DRIVING = "driving"
@@ -22,6 +32,8 @@ class Benchmark(Enum):
     INGEST = "ingest"
     LOAD = "load"
     MONITOR = "monitor"
+    PROPOSALS = "proposals"
+    RESCHEDULING = "rescheduling"
     STUDY = "study"
 
 
