@@ -13,7 +13,7 @@ from gateway._ground.commands import Accept, Command, CommandError, Order
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, Datagram
 from gateway._service.gateway import Gateway
-from ovm import Dispatching, Plan, Railway, Snapshot, plan, propose
+from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, plan, propose
 
 ACCEPT_WITHIN_S = 600.0
 _GATEWAY = ("127.0.0.1", 4770)
@@ -43,6 +43,7 @@ class Simulation:
         self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
         self._cycle_s = self.world.time_s
         self.cycles = 0
+        self.accepted: list[tuple[float, Proposal]] = []
 
     def record(self, path: Path, day: dt.date) -> None:
         self.gateway.record(Recorder(path, math.inf), _GATEWAY, self.world.time_s, day)
@@ -62,9 +63,14 @@ class Simulation:
             self.cycles += 1
             if self._planned is not None:
                 self._planned(snapshot, result)
-            if (question := gateway.board.question()) is not None:
-                gateway.board.answer(question, propose(question.railway, question.snapshot, *question.search))
+            if self.search():
                 self._accept_best()
+
+    def search(self) -> bool:
+        """Looks for proposals, if that is due."""
+        if (question := self.gateway.board.question()) is not None:
+            self.gateway.board.answer(question, propose(question.railway, question.snapshot, *question.search))
+        return question is not None
 
     def command(self, command: Command, who: str) -> Order:
         """The signaller carries out what is decided. Raises CommandError."""
@@ -81,6 +87,7 @@ class Simulation:
             if proposal.decide_by_s < self.world.time_s + ACCEPT_WITHIN_S:
                 with suppress(CommandError):
                     self.command(Accept(proposal=id), "simulation")
+                    self.accepted.append((self.world.time_s, proposal))
                     return
 
     def send(self, datagrams: list[Datagram]) -> None:

@@ -17,6 +17,7 @@ from tools._options import (
     Mode,
     ReportFile,
     Seed,
+    Strategy,
     TraceFile,
     finite,
     number,
@@ -96,10 +97,12 @@ def plan(
         Option(metavar="F", help="JSON list or CSV of train, time, speed_kmh, and run_m or track, pos_m, direction."),
     ],
     plot: Annotated[Path | None, Option(metavar="F.png", help="Draw bounds, blocking windows and hull.")] = None,
+    proposals: Annotated[bool, Option("--proposals", help="Rank up to three other orders and routes.")] = False,
+    strategy: Annotated[Strategy | None, Option(help="For the proposals, in place of the site's.")] = None,
     as_json: Json = False,
 ) -> None:
     """Run one cycle offline, at the time of the newest state."""
-    run("plan", inputs, states, plot, as_json)
+    run("plan", inputs, states, plot, proposals, strategy, as_json)
 
 
 @app.command()
@@ -110,13 +113,14 @@ def simulate(
     ] = Mode.OVM,
     delay: Delays = None,
     seed: Seed = 1,
+    dispatch: Annotated[Strategy | None, Option(help="Accept this strategy's best proposals.")] = None,
     trace: TraceFile = None,
     record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record the datagrams, for ovm replay.")] = None,
     report: ReportFile = None,
     as_json: Json = False,
 ) -> None:
     """Run one service day in closed loop, on a virtual clock."""
-    run("simulate", inputs, mode, delay or [], seed, trace, record, report, as_json)
+    run("simulate", inputs, mode, delay or [], seed, dispatch, trace, record, report, as_json)
 
 
 @app.command()

@@ -2,15 +2,16 @@
 
 import glob
 from collections.abc import Sequence
+from dataclasses import replace
 from random import Random
 
 from das_emulator import Faults, Scenario
-from ovm import Closure, Railway, Restriction
+from ovm import Closure, Dispatching, Railway, Restriction
 from railml import InputError
 from tools._input import arguments
 from tools._input.settings import RandomDelays
 from tools._input.site import Site
-from tools._options import Mode
+from tools._options import Mode, Strategy
 from tools._show.terminal import note
 
 _SHOWN_ERRORS = 10
@@ -40,6 +41,10 @@ def require_trains(site: Site, railway: Railway) -> None:
     if not railway.trains:
         cure = "see why with ovm check, or set another date" if site.model.train_count else "add a timetable"
         raise InputError(f"{site.name}: no train can run on that day; {cure}")
+
+
+def terms_of(site: Site, strategy: Strategy | None) -> Dispatching:
+    return site.dispatching if strategy is None else replace(site.dispatching, strategy=strategy.value)
 
 
 def random_delays(railway: Railway, law: RandomDelays, seed: int) -> dict[str, float]:

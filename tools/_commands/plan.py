@@ -4,15 +4,20 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from ovm import plan, prepare
-from tools._commands.loading import mention_findings
+from ovm import plan, prepare, propose
+from ovm._dispatch.proposals.proposing import compile_proposals
+from tools._commands.loading import mention_findings, terms_of
 from tools._input.site import open_site
 from tools._input.states import read_states
+from tools._options import Strategy
 from tools._show.plans import plan_json, print_plan
+from tools._show.proposals import print_proposals, proposals_json
 from tools._show.terminal import print_json
 
 
-def run(inputs: Sequence[str], states: Path, plot: Path | None, as_json: bool) -> int:
+def run(
+    inputs: Sequence[str], states: Path, plot: Path | None, proposals: bool, strategy: Strategy | None, as_json: bool
+) -> int:
     site = open_site(inputs)
     railway, snapshot = read_states(states, site)
     mention_findings(site)
@@ -24,8 +29,16 @@ def run(inputs: Sequence[str], states: Path, plot: Path | None, as_json: bool) -
         from tools._show.plan_picture import draw_plan
 
         draw_plan(railway, result, site.clock(result.time_s), plot)
+    document, found = plan_json(site, railway, result, cycle_s), None
+    if proposals or strategy is not None:
+        compile_proposals()
+        started_s = time.perf_counter()
+        found = propose(railway, snapshot, terms_of(site, strategy))
+        document |= {"search_s": time.perf_counter() - started_s, "proposals": proposals_json(site, railway, found)}
     if as_json:
-        print_json(plan_json(site, railway, result, cycle_s))
+        print_json(document)
     else:
         print_plan(site, railway, result, cycle_s)
+        if found is not None:
+            print_proposals(site, railway, found)
     return 0

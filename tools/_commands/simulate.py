@@ -5,16 +5,16 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from das_emulator import World
-from ovm import Railway, performance
+from ovm import Proposal, Railway, performance
 from railml import InputError
-from tools._commands.loading import require_trains, scenario_of
+from tools._commands.loading import require_trains, scenario_of, terms_of
 from tools._input.arguments import keep_apart
 from tools._input.site import Site, open_site
-from tools._options import Mode
+from tools._options import Mode, Strategy
 from tools._report.runs import Tracing
 from tools._show.outcomes import Trace, outcomes_json, print_outcomes
 from tools._show.performance import stall_text
-from tools._show.terminal import note, print_json, progress, writing
+from tools._show.terminal import note, print_json, print_table, progress, writing
 from tools._simulation import Simulation
 
 
@@ -23,11 +23,14 @@ def run(
     mode: Mode,
     delays: Sequence[str],
     seed: int,
+    strategy: Strategy | None,
     trace: Path | None,
     record: Path | None,
     report: Path | None,
     as_json: bool,
 ) -> int:
+    if strategy is not None and mode not in (Mode.OVM, Mode.GROUND):
+        raise InputError(f"--dispatch needs the ground, which --mode {mode.value} has not; use --mode ovm or ground")
     site = open_site(inputs)
     keep_apart(site.files, (trace, record, report))
     railway = site.model.railway([day := site.first_day()])
@@ -35,7 +38,10 @@ def run(
     for train in railway.trains.values():
         if (stall_m := performance(railway, train).stall_m) is not None:
             note(f"error: {stall_text(railway, train, stall_m)}")
-    simulation = Simulation(railway, scenario_of(site, railway, mode, delays, seed))
+    # The signallers keep one of the two baselines by themselves.
+    as_usual = strategy is Strategy.FCFS if railway.rules.order == "first_come" else strategy is Strategy.TIMETABLE
+    terms = None if strategy is None or as_usual else terms_of(site, strategy)
+    simulation = Simulation(railway, scenario_of(site, railway, mode, delays, seed), None, terms, accepts=True)
     if record is not None:
         with writing(record):
             simulation.record(record, day)
@@ -53,7 +59,8 @@ def run(
                 alone = Simulation(railway, scenario_of(site, railway, Mode.UNASSISTED, delays, seed)).run(stepped)
             runs.insert(0, tracing.simulated("unassisted", railway, alone))
         write_report(report, site, Path(site.name).name, f"A simulation of {day} with seed {seed}.", runs)
-    return conclude(site, world, f"Mode {mode.value}, seed {seed}", as_json)
+    accepted = None if strategy is None else simulation.accepted
+    return conclude(site, world, f"Mode {mode.value}, seed {seed}", as_json, accepted)
 
 
 @contextmanager
@@ -78,10 +85,16 @@ def watching(
         yield stepped
 
 
-def conclude(site: Site, world: World, title: str, as_json: bool) -> int:
+def conclude(
+    site: Site, world: World, title: str, as_json: bool, accepted: Sequence[tuple[float, Proposal]] | None = None
+) -> int:
     if as_json:
-        print_json(outcomes_json(site, world))
+        decisions = [{"time": site.iso(time_s), "title": p.title, "actions": p.actions} for time_s, p in accepted or ()]
+        print_json(outcomes_json(site, world) | ({} if accepted is None else {"decisions": decisions}))
     else:
+        if accepted:
+            rows = ([site.clock(time_s), "\n".join(proposal.actions)] for time_s, proposal in accepted)
+            print_table("Accepted proposals", ["Time", "Actions"], rows)
         print_outcomes(site, world, title)
     for violation in world.violations:
         note(f"safety violation: {violation}")

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, field_validator
 
 from ovm._dispatch.strategies.catalogue import Strategy
-from tools._input.toml import Table, Texts, readable, suggestion
+from tools._input.toml import Table, Text, Texts, readable, suggestion
 
 FORMAT = 1
 
@@ -120,9 +120,9 @@ class Dispatch(Table):
 
 
 class Change(Table):
-    feeder: str
-    connector: str
-    station: str
+    feeder: Text
+    connector: Text
+    station: Text
     transfer_s: _Seconds = 120
     max_wait_s: _Seconds = 300
     passengers: float = Field(default=30, ge=0, le=10_000)
@@ -130,8 +130,8 @@ class Change(Table):
 
 
 class Turnaround(Table):
-    arrives: str
-    leaves: str
+    arrives: Text
+    leaves: Text
     turn_s: float = Field(default=300, ge=0, le=86_400)
 
 

@@ -15,6 +15,7 @@ from tools._input.text import read_text
 MAX_BYTES = 20_000_000
 _Model = TypeVar("_Model", bound=BaseModel)
 
+Text = Annotated[str, BeforeValidator(lambda v: str(v) if type(v) is int else v)]
 Texts = Annotated[
     list[str],
     BeforeValidator(lambda v: [str(item) for item in v] if isinstance(v, list) else [v] if isinstance(v, str) else v),

@@ -7,6 +7,8 @@ from ovm._cycle.cycle import Cycle
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.snapshot import Snapshot
 from ovm._dispatch.graph.selection import Precedence
+from ovm._dispatch.model import Cost, Operation
+from ovm._dispatch.problem import Problem
 from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials
 from ovm._dispatch.proposals.closures import closure_plans, off_peak
 from ovm._dispatch.proposals.measures import measures_of
@@ -61,6 +63,19 @@ def propose(
     if heard and trials is not None and trials.of(()) is None:
         trials = Trials(Window(railway, cycle, heard, terms))
     return () if trials is None else _Proposing(trials, snapshot, frozenset().union(*rejected)).ranked(shown)
+
+
+def compile_proposals() -> None:
+    """Loads the kernels that `propose` needs. The first time on a machine, this takes about half a minute."""
+    first, second = Operation(duration_s=9, resources={0: 1}, successors=(1,)), Operation(costs=(Cost(0, 1),))
+    problem = Problem([[first, second]] * 2)
+    search = Search(problem.model, 1)
+    for strategy in CONSTRUCTIVE:
+        if (found := construct(strategy, problem, problem.planned, 1)) is not None:
+            found.graph.way(0, 1, 0)
+            search.adopt(found.graph.schedule())
+    search.construct()
+    search.improve(1, _HEATS[0])
 
 
 class _Proposing:
