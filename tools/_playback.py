@@ -12,7 +12,9 @@ from gateway._control.views import Playing, Steering
 from gateway._ground.commands import Command, CommandError, Order, Reload
 from gateway._ground.events import Event
 from gateway._service.gateway import Gateway
-from gateway._service.server import Cycles
+from gateway._service.searcher import Searcher, Searches
+from gateway._service.server import Cycles, stop
+from ovm import Dispatching
 from tools._simulation import Simulation
 
 _SLICE_S = 0.02
@@ -91,7 +93,7 @@ class Playback:
 
     def __init__(self, reel: Reel, rate: float) -> None:
         self._reel, self.rate, self.gateway = reel, rate, reel.gateway
-        self.cycles = Cycles(CYCLE_S)
+        self.cycles, self.searches = Cycles(CYCLE_S), Searches()
         self.listeners: list[Callable[[Event | Order], None]] = reel.gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
         self._due_s, self._until_cycle = reel.time_s, 0
@@ -122,7 +124,21 @@ class Playback:
         if steering.step:
             self._until_cycle = max(self._until_cycle, self._reel.cycles) + 1
 
-    async def run(self) -> None:
+    async def run(self, dispatching: Dispatching | None = None) -> None:
+        """With `dispatching`, a demonstration has proposals. As in service, the clock does not wait for the search."""
+        if dispatching is None or self._reel.what == "replay":
+            await self._play()
+            return
+        searcher = Searcher(self.gateway, self.searches, dispatching)
+        self.after_cycle.append(searcher.due.set)
+        searcher.due.set()
+        searching = asyncio.create_task(searcher.run())
+        try:
+            await self._play()
+        finally:
+            await stop(searching)
+
+    async def _play(self) -> None:
         reel, last_s = self._reel, time.monotonic()
         while True:
             started_s = time.monotonic()

@@ -58,7 +58,8 @@ class Alarms:
         if cycles.skipped > self._skipped:
             self._raise("cycle overrun", [], f"a cycle took {cycles.took_s:.1f} s, and the next was skipped", now_s)
         self._skipped = cycles.skipped
-        if faults := list(service.gateway.faults) + ["cycle"] * cycles.last_failed:
+        searched = ["search for proposals"] * (service.searches.status == "failed")
+        if faults := list(service.gateway.faults) + ["cycle"] * cycles.last_failed + searched:
             self._raise("fault", [], f"the {' and the '.join(faults)} failed; see the gateway's log", now_s)
         for name, alarm in list(self._alarms.items()):
             alarm.present = now_s - self._seen_s[name] <= (0 if alarm.kind == "unresolved conflict" else _LASTS_S)

@@ -12,18 +12,20 @@ from aiohttp import web
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from gateway._control import state, trains, views
+from gateway._control import proposals, state, trains, views
 from gateway._control.alarms import Alarms
 from gateway._control.graph import Corridors
 from gateway._control.metrics import Metrics
 from gateway._control.openapi import Route, document
 from gateway._control.service import Desk, Player
 from gateway._control.stream import Stream
-from gateway._ground.commands import Command, CommandError, Withdraw
+from gateway._ground.board import StaleProposalError, UnknownProposalError
+from gateway._ground.commands import Accept, Command, CommandError, Reject, Withdraw
 from gateway._ground.links import Address
 
 MAX_BODY_BYTES = 256_000
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
+_REFUSALS: dict[type[CommandError], int] = {UnknownProposalError: 404, StaleProposalError: 409}
 _FRESH_S = 0.25
 _BUSY_SHARE = 0.1
 """However many clients ask, building the state takes at most this share of the time."""
@@ -48,22 +50,31 @@ class Control:
         self._stream, self._metrics = Stream(desk), Metrics(desk.service)
         self._building, self._state, self._stale_s = asyncio.Lock(), b"", 0.0
         self._alarms, self._corridors = Alarms(desk), Corridors(desk)
-        desk.service.listeners += [self._stream.event, self._alarms.event]
+        desk.service.listeners += [self._stream.event, self._alarms.event, self._metrics.event]
+        desk.service.searches.listeners += [self._stream.proposals, self._metrics.search]
         desk.service.after_cycle += [self._stream.cycle, self._metrics.cycle, self._alarms.cycle]
         period = dict.fromkeys(("from", "to"), "Whole seconds since 1970. With both, trains have their lines.")
         after = {"after": f"A message number. Without it, the last {_MESSAGES}."}
+        where = {"corridor": "A corridor's id. Without it, that of the train which gains most."}
+        events, proposal = "cycle, plan, passage, notice, command, proposals", "/v1/proposals/{id}"
         self.routes = [
             Route("GET", "/healthz", "Whether the gateway works, and its clock", self._health, views.Health),
             Route("GET", "/metrics", "Metrics for Prometheus", self._read_metrics, "text/plain"),
             Route("GET", "/openapi.json", "This document", self._openapi, "application/json"),
-            Route("GET", "/v1/state", "Trains, conflicts and commands in force", self._read_state, views.State),
+            Route("GET", "/v1/state", "Trains, conflicts, proposals, commands", self._read_state, views.State),
             Route("GET", "/v1/trains/{train}", "One train, by number or key", self._train, views.TrainView),
             Route("GET", "/v1/units", "Units heard, with loss and refusals", self._units, list[views.UnitView]),
             Route("GET", "/v1/messages", "The latest datagrams", self._messages, list[views.MessageView], None, after),
-            Route("GET", "/v1/events", "cycle, plan, passage, notice, command", self._events, "text/event-stream"),
+            Route("GET", "/v1/events", events, self._events, "text/event-stream"),
             Route("GET", "/v1/commands", "The journal, oldest first", self._journal, list[views.OrderView]),
             Route("POST", "/v1/commands", "Give a command", self._give, views.OrderView, Command),
             Route("DELETE", "/v1/commands/{id}", "Withdraw a command", self._withdraw, views.OrderView),
+            Route("GET", "/v1/proposals", "Those on show, the best first", self._proposals, list[views.ProposalView]),
+            Route("GET", proposal, "One proposal", self._proposal, views.ProposalView),
+            Route("GET", f"{proposal}/preview", "Its lines for a graph", self._preview, views.PreviewView, None, where),
+            Route("POST", f"{proposal}/acceptance", "Accept a proposal", self._accept, views.OrderView),
+            Route("POST", f"{proposal}/rejection", "Reject a proposal", self._reject, views.OrderView),
+            Route("GET", "/v1/measures", "The orders and routes in force", self._measures, views.MeasuresView),
             Route("GET", "/v1/corridors", "The lines that can be drawn", self._list_corridors, list[views.CorridorRow]),
             Route("GET", "/v1/corridors/{id}", "One with its trains", self._corridor, views.CorridorView, None, period),
             Route("POST", "/v1/alarms/{id}/acknowledgement", "Acknowledge an alarm", self._acknowledge, views.Alarm),
@@ -118,10 +129,36 @@ class Control:
         return await self._corridors.listed()
 
     async def _corridor(self, request: web.Request) -> views.CorridorView:
-        if (number := _whole("the id", request.match_info["id"])) >= len(await self._corridors.all()):
-            raise _RefusedError(404, f"there is no corridor {number}")
+        number = await self._corridor_number(request.match_info["id"])
         period_s = [_whole(name, request.query[name]) for name in ("from", "to") if name in request.query]
         return await self._corridors.view(number, (period_s[0], period_s[1]) if len(period_s) == 2 else None)
+
+    async def _corridor_number(self, text: str) -> int:
+        if (number := _whole("the corridor's id", text)) >= len(await self._corridors.all()):
+            raise _RefusedError(404, f"there is no corridor {number}")
+        return number
+
+    async def _proposals(self, _: web.Request) -> list[views.ProposalView]:
+        return proposals.proposal_views(self.desk)
+
+    async def _proposal(self, request: web.Request) -> views.ProposalView:
+        self.desk.service.gateway.board.find(id := request.match_info["id"])
+        return next(view for view in proposals.proposal_views(self.desk) if view.id == id)
+
+    async def _preview(self, request: web.Request) -> views.PreviewView:
+        number = await self._corridor_number(request.query["corridor"]) if "corridor" in request.query else None
+        return await self._corridors.preview(request.match_info["id"], number)
+
+    async def _accept(self, request: web.Request) -> views.OrderView:
+        who = self._who(request)
+        return await self._obey(Accept(proposal=request.match_info["id"]), who)
+
+    async def _reject(self, request: web.Request) -> views.OrderView:
+        who = self._who(request)
+        return await self._obey(Reject(proposal=request.match_info["id"]), who)
+
+    async def _measures(self, _: web.Request) -> views.MeasuresView:
+        return proposals.measures_view(self.desk)
 
     async def _acknowledge(self, request: web.Request) -> views.Alarm:
         who = self._who(request)
@@ -222,7 +259,7 @@ async def _problems(
         if any("datetime" in fault["type"] or "timezone" in fault["type"] for fault in error.errors()):
             text += "; write a time like 2026-06-15T08:40:00+02:00"
     except CommandError as error:
-        status, text = 422, str(error)
+        status, text = _REFUSALS.get(type(error), 422), str(error)
     except sqlite3.Error as error:
         status, text = 503, f"the command cannot be journalled, and has not been carried out: {error}"
     return _json(views.Problem(error=text), status)

@@ -2,6 +2,8 @@
 
 import asyncio
 import math
+from dataclasses import replace
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -11,7 +13,7 @@ from gateway._control import views
 from gateway._control.service import Desk
 from gateway._control.trains import conflict_views, prediction_of, shown_trains
 from gateway._ground.ground import Ground
-from ovm import Railway
+from ovm import Call, Railway
 from ovm._railway.corridors import Corridor, Projection, find_corridors
 
 MAX_TRAINS = 300
@@ -46,6 +48,21 @@ class Corridors:
         corridors, railway = await self.all(), self._desk.service.gateway.ground.railway
         found = (c.project(railway, railway.trains[key]) if key in railway.trains else None for c in corridors)
         return max(((p.length_m, -n, n) for n, p in enumerate(found) if p is not None), default=(None,))[-1]
+
+    async def preview(self, id: str, number: int | None) -> views.PreviewView:
+        """Without a number, on the corridor of the train that gains most. Raises CommandError."""
+        corridors, board = await self.all(), self._desk.service.gateway.board
+        proposal, railway, trains = board.find(id), board.railway, []
+        if number is None:
+            number = (await self.of_train(proposal.effects[0].train) if proposal.effects else None) or 0
+        for key in (effect.train for effect in proposal.effects if number < len(corridors)):
+            preview = proposal.previews[key]
+            own = railway if preview.calls == railway.trains[key].calls else _rerouted(railway, key, preview.calls)
+            if key in own.trains and (projection := corridors[number].project(own, own.trains[key])) is not None:
+                proposed = _pieces(projection, preview.time_s, preview.run_m)
+                trains.append(views.PreviewTrain(key=key, train=own.trains[key].number, proposed=proposed))
+            await asyncio.sleep(0)
+        return views.PreviewView(proposal=id, corridor=number, trains=trains)
 
     async def view(self, number: int, period_s: tuple[float, float] | None) -> views.CorridorView:
         """Without a period, trains have their places only."""
@@ -91,6 +108,12 @@ class Corridors:
         ]
         row = views.CorridorRow(id=number, name=corridor.name, length_m=round(corridor.length_m))
         return views.CorridorView(corridor=row, stations=stations, tracks=spans, trains=trains, conflicts=marks)
+
+
+@lru_cache(maxsize=64)
+def _rerouted(railway: Railway, key: str, calls: tuple[Call, ...]) -> Railway:
+    """A monitor asks for the same preview twice a second, and the way need not be found each time."""
+    return railway.with_trains([replace(railway.trains[key], calls=calls)])
 
 
 def _ran(desk: Desk, key: str, period_s: tuple[float, float]) -> bool:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Histogram, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from gateway._control.service import Service
+from gateway._ground.commands import Order
+from gateway._ground.events import Event
 
 _BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30)
+_DECISIONS = ("accept", "reject", "precede")
 
 
 class Metrics(Collector):
@@ -17,11 +20,26 @@ class Metrics(Collector):
         self._cycle_s = Histogram(
             "ovm_cycle_seconds", "Real time that a cycle took", buckets=_BUCKETS_S, registry=self._registry
         )
+        self._search_s = Histogram(
+            "ovm_search_seconds", "Real time that a search took", buckets=_BUCKETS_S, registry=self._registry
+        )
+        self._decided = Counter(
+            "ovm_decisions", "Proposals accepted and rejected, and precedences given", ["kind"], registry=self._registry
+        )
+        for kind in _DECISIONS:
+            self._decided.labels(kind)
         ProcessCollector(registry=self._registry)
         self._registry.register(self)
 
     def cycle(self) -> None:
         self._cycle_s.observe(self._service.cycles.took_s)
+
+    def search(self) -> None:
+        self._search_s.observe(self._service.searches.took_s)
+
+    def event(self, event: Event | Order) -> None:
+        if isinstance(event, Order) and event.command.kind in _DECISIONS:
+            self._decided.labels(event.command.kind).inc()
 
     def text(self) -> bytes:
         return generate_latest(self._registry)
@@ -37,6 +55,8 @@ class Metrics(Collector):
             ("cycles", "Cycles run", cycles.done),
             ("cycles_failed", "Cycles that gave no plan", cycles.failed),
             ("cycles_skipped", "Cycles left out because the one before overran", cycles.skipped),
+            ("searches", "Searches for proposals that gave an answer", self._service.searches.done),
+            ("searches_failed", "Searches for proposals that gave none", self._service.searches.failed),
         ):
             yield CounterMetricFamily(f"ovm_{name}", text, count)
         for name, text, value in (
@@ -49,6 +69,7 @@ class Metrics(Collector):
             ("trains", "Trains within the horizon", len(plan.predictions) if plan else 0),
             ("conflicts", "Conflicts before resolution", len(plan.conflicts) if plan else 0),
             ("conflicts_unresolved", "Conflicts that no target resolves", len(plan.unresolved) if plan else 0),
+            ("proposals", "Proposals on show", len(gateway.board.shown)),
             ("commands", "Commands in force", len(ground.operations.orders)),
             ("file_faults", "Files that cannot be written", len(gateway.faults)),
             ("last_cycle_timestamp_seconds", "End of the last cycle, on the gateway's clock", cycles.ended_s or 0),

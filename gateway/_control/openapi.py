@@ -14,6 +14,7 @@ _ERRORS = {
     "401": "The token is missing or wrong",
     "403": "The gateway has no tokens",
     "404": "There is no such thing",
+    "409": "The proposal can no longer be decided",
     "422": "The command cannot be carried out",
     "503": "The command cannot be journalled, and has not been carried out",
 }
@@ -29,6 +30,10 @@ class Route(NamedTuple):
     answer: Any
     body: Any = None
     query: Mapping[str, str] = {}
+
+    @property
+    def may_be_stale(self) -> bool:
+        return self.path.startswith("/v1/proposals/") or (self.method, self.path) == ("POST", "/v1/commands")
 
     @property
     def status(self) -> int:
@@ -55,6 +60,7 @@ def document(routes: Sequence[Route]) -> dict[str, Any]:
         guarded = route.method != "GET"
         answer = {"content": {route.answer: {}}} if isinstance(route.answer, str) else content(f"answer {number}")
         errors = _ERRORS if guarded else ["400", "404"] if route.query or "{" in route.path else []
+        errors = [code for code in errors if code != "409"] + ["409"] * route.may_be_stale
         parameters = [{"name": name, "in": "path", "required": True} for name in re.findall(r"{(\w+)}", route.path)]
         parameters += [{"name": name, "in": "query", "description": text} for name, text in route.query.items()]
         paths.setdefault(route.path, {})[route.method.lower()] = {

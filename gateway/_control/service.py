@@ -10,6 +10,7 @@ from gateway._control.views import Playing, Steering
 from gateway._ground.commands import Command, Order
 from gateway._ground.events import Event
 from gateway._service.gateway import Gateway
+from gateway._service.searcher import Searches
 from gateway._service.server import Cycles
 from gateway._wire.describe import LAST_S
 
@@ -17,6 +18,7 @@ from gateway._wire.describe import LAST_S
 class Service(Protocol):
     gateway: Gateway
     cycles: Cycles
+    searches: Searches
     listeners: list[Callable[[Event | Order], None]]
     after_cycle: list[Callable[[], None]]
 

@@ -3,6 +3,7 @@
 import asyncio
 
 from gateway._control import views
+from gateway._control.proposals import proposal_views, search_view
 from gateway._control.service import Desk, Player
 from gateway._control.trains import conflict_views, shown_trains, train_row
 from gateway._ground.commands import Order
@@ -59,6 +60,8 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
         sent=gateway.traffic.sent,
         alarms=alarms,
         playing=service.playing() if isinstance(service, Player) else None,
+        search=search_view(desk),
+        proposals=proposal_views(desk),
         trains=rows,
         conflicts=conflicts,
         commands=[order_view(desk, order) for order in gateway.ground.operations.orders.values()],

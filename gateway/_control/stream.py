@@ -6,6 +6,7 @@ from contextlib import suppress
 from aiohttp import web
 from pydantic_core import to_json
 
+from gateway._control.proposals import proposal_views
 from gateway._control.service import Desk
 from gateway._control.state import cycle_view, order_view
 from gateway._control.trains import target_view
@@ -22,6 +23,7 @@ class Stream:
     def __init__(self, desk: Desk) -> None:
         self._desk = desk
         self._queues: set[asyncio.Queue[bytes]] = set()
+        self._proposals = proposal_views(desk)
 
     def event(self, event: Event | Order) -> None:
         desk = self._desk
@@ -29,6 +31,7 @@ class Stream:
             return
         if isinstance(event, Order):
             self._publish("command", order_view(desk, event))
+            self.proposals()
             return
         head = {"time": desk.time(event.time_s), "train": event.train.number, "key": event.train.key}
         if isinstance(event, NewPlan):
@@ -48,6 +51,13 @@ class Stream:
     def cycle(self) -> None:
         if self._queues:
             self._publish("cycle", cycle_view(self._desk))
+        self.proposals()
+
+    def proposals(self) -> None:
+        """Sends the whole list, if it has changed."""
+        if (proposals := proposal_views(self._desk)) != self._proposals:
+            self._proposals = proposals
+            self._publish("proposals", proposals)
 
     def close(self) -> None:
         for queue in self._queues:

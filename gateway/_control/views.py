@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from gateway._ground.commands import Command
+from ovm import Call, Connection, Decision, Onward
 
 AlarmKind = Literal["silent train", "off its path", "two units", "unresolved conflict", "cycle overrun", "fault"]
 Polyline = list[tuple[float, float]]
@@ -102,6 +103,108 @@ class OrderView:
 
 
 @dataclass(slots=True, kw_only=True)
+class SearchView:
+    """The search for proposals. `as_of` is the time of the snapshot that those on show were made from."""
+
+    status: Literal["off", "starting", "ready", "failed"]
+    done: int
+    failed: int
+    took_s: float
+    as_of: datetime | None
+
+
+@dataclass(slots=True, kw_only=True)
+class EffectView:
+    """`delay_s` and `energy_kwh` are against doing nothing, so below 0 is a saving.
+
+    `late_s` is the delay at the destination, and `otherwise_late_s` that if nothing is done. A train that is turned
+    short has neither.
+    """
+
+    key: str
+    train: str
+    delay_s: float
+    energy_kwh: float
+    late_s: float | None = None
+    otherwise_late_s: float | None = None
+
+
+@dataclass(slots=True, kw_only=True)
+class GoalView:
+    """A train that gives way can go on from `place` at the first time, and delays no other until the second."""
+
+    train: str
+    place: str
+    earliest: datetime
+    latest: datetime
+
+
+@dataclass(slots=True, kw_only=True)
+class ConnectionView:
+    feeder: str
+    connector: str
+    station: str
+    passengers: float
+
+
+@dataclass(slots=True, kw_only=True)
+class ProposalView:
+    """The id lasts as long as the actions do. `lapsed` says that the time to decide has passed.
+
+    All is against doing nothing. `saved_s` is weighted, in seconds of a train with 100 passengers; `delay_s` and
+    `energy_kwh` are the sums of the effects. `broken` connections are lost only if it is accepted, `kept` only if not.
+    """
+
+    id: str
+    rank: int
+    title: str
+    strategy: str
+    actions: list[str]
+    reasons: list[str]
+    decide_by: datetime
+    lapsed: bool
+    saved_s: float
+    delay_s: float
+    energy_kwh: float
+    effects: list[EffectView]
+    goals: list[GoalView]
+    broken: list[ConnectionView]
+    kept: list[ConnectionView]
+
+
+@dataclass(slots=True, kw_only=True)
+class PreviewTrain:
+    """Points are (seconds since 1970, metres along the corridor)."""
+
+    key: str
+    train: str
+    proposed: list[Polyline]
+
+
+@dataclass(slots=True, kw_only=True)
+class PreviewView:
+    """How the trains that a proposal changes would run on one corridor."""
+
+    proposal: str
+    corridor: int
+    trains: list[PreviewTrain]
+
+
+@dataclass(slots=True, kw_only=True)
+class MeasuresView:
+    """What a signaller is to carry out, and the `commands` that it comes from.
+
+    Trains are named by their keys, and times are seconds since 1970. `routes` gives trains other calls.
+    """
+
+    commands: list[int]
+    decisions: list[Decision]
+    routes: dict[str, tuple[Call, ...]]
+    connections: list[Connection]
+    onward: list[Onward]
+
+
+@dataclass(slots=True, kw_only=True)
 class Alarm:
     """`present` is off once its cause has gone. `keys` are the trains that it concerns."""
 
@@ -154,6 +257,8 @@ class State:
     commands: list[OrderView]
     alarms: list[Alarm]
     playing: Playing | None
+    search: SearchView
+    proposals: list[ProposalView]
 
 
 @dataclass(slots=True, kw_only=True)

@@ -91,7 +91,8 @@ def _unannounced(operations: Operations, measures: Measures) -> Measures:
         own = {call.station: call for call in operations.routed(key).calls}
         routes[key] = tuple(
             replace(call, not_before_s=own[call.station].not_before_s, min_dwell_s=own[call.station].min_dwell_s)
-            if call.not_before_s is not None or call.min_dwell_s > own[call.station].min_dwell_s
+            if call.station in own
+            and (call.not_before_s is not None or call.min_dwell_s > own[call.station].min_dwell_s)
             else call
             for call in calls
         )

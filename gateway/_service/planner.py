@@ -9,6 +9,8 @@ import os
 import pickle
 import signal
 import sys
+import threading
+import time
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -19,10 +21,14 @@ import numpy as np
 
 from gateway._ground.board import Search
 from ovm import Plan, Prediction, Proposal, Railway, Snapshot, Train, plan, prepare, propose
+from ovm._dispatch.proposals.proposing import compile_proposals
 
 PATIENCE_S = 300.0
-"""A cycle that takes longer is taken to hang."""
+"""A cycle or a search that takes longer is taken to hang."""
+_COMPILING_S = 1800.0
+"""On a busy machine, a process that gives way to all others compiles slowly."""
 _NICE = 10
+_ORPHAN_S = 0.5
 _ARRAYS = [field.name for field in fields(Prediction)]
 
 
@@ -69,9 +75,13 @@ class Packed(Mapping[str, Prediction]):
 
 
 class Planner:
-    """One call at a time. A worker that dies is replaced at the next."""
+    """One call at a time. A worker that dies is replaced at the next.
 
-    def __init__(self) -> None:
+    One that `searches` gives way to all other work, and prepares by loading the kernels of the search.
+    """
+
+    def __init__(self, searches: bool = False) -> None:
+        self._searches = searches
         self._process: asyncio.subprocess.Process | None = None
         self._railway: Railway | None = None
         self._last: Plan | None = None
@@ -88,7 +98,7 @@ class Planner:
         return self._last
 
     async def propose(self, railway: Railway, snapshot: Snapshot, search: Search) -> tuple[Proposal, ...]:
-        """Raises CycleError. Keep a planner of its own for this, which then gives way to all other work."""
+        """Raises CycleError."""
         found: tuple[Proposal, ...] = await self._ask(railway, snapshot.time_s, snapshot, search)
         return found
 
@@ -105,20 +115,24 @@ class Planner:
         try:
             if self._process is None:
                 self._process = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-P", "-c", f"import {__name__} as worker; worker.work()"),
+                    *(sys.executable, "-P", "-c", f"import {__name__} as worker; worker.work({self._searches})"),
                     stdin=asyncio.subprocess.PIPE,
                     stdout=asyncio.subprocess.PIPE,
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
                     limit=1 << 22,
                 )
+                if self._searches:
+                    with suppress(AttributeError, OSError):
+                        os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
             to_worker, from_worker = self._process.stdin, self._process.stdout
             assert to_worker is not None and from_worker is not None
             to_worker.write(_framed(self._job(railway, time_s, snapshot)._replace(search=search)))
-            async with asyncio.timeout(PATIENCE_S):
+            async with asyncio.timeout(_COMPILING_S if self._searches and snapshot is None else PATIENCE_S):
                 data = await from_worker.readexactly(int.from_bytes(await from_worker.readexactly(8)))
         except (OSError, EOFError) as error:
             await self.close()
-            raise CycleError("the process that runs the cycle has died or hangs, and is started again") from error
+            what = "search" if self._searches else "cycle"
+            raise CycleError(f"the process that runs the {what} has died or hangs, and is started again") from error
         answer = pickle.loads(data)
         if isinstance(answer, str):
             await self.close()
@@ -143,11 +157,20 @@ def _framed(value: object) -> bytes:
     return len(data).to_bytes(8) + data
 
 
-def work() -> None:
+def _end_with(parent: int) -> None:
+    """A worker that is busy does not see its pipe close."""
+    while os.getppid() == parent:
+        time.sleep(_ORPHAN_S)
+    os._exit(0)
+
+
+def work(searches: bool) -> None:
     """The worker. Signals meant for the gateway reach it too, and it leaves them to the gateway."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         with suppress(AttributeError):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
+    if searches:
+        threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
     gc.set_threshold(50_000, 50, 1000)
     jobs, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     railway: Railway | None = None
@@ -161,11 +184,11 @@ def work() -> None:
             if job.changed or job.removed:
                 trains, removed = {**railway.trains, **{train.key: train for train in job.changed}}, set(job.removed)
                 railway = railway.with_trains(train for key, train in trains.items() if key not in removed)
-            if job.snapshot is None:
+            if job.snapshot is None and searches:
+                compile_proposals()
+            elif job.snapshot is None:
                 prepare(railway, job.time_s)
             elif job.search is not None:
-                with suppress(AttributeError):
-                    os.nice(_NICE - min(os.nice(0), _NICE))
                 answer = propose(railway, job.snapshot, *job.search)
             else:
                 previous = last if job.continues else job.snapshot.previous

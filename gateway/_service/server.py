@@ -18,7 +18,8 @@ from gateway._ground.ground import Timetable
 from gateway._ground.links import Address, Datagram
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
-from gateway._service.planner import CycleError, Planner
+from gateway._service.planner import Planner
+from gateway._service.searcher import Searcher, Searches
 from ovm import Snapshot, TrainState
 
 _log = logging.getLogger("ovm.gateway")
@@ -61,13 +62,13 @@ class Server:
         timetables: Timetables | None = None,
     ) -> None:
         self.gateway, self.listen, self.clock = gateway, listen, clock
-        self.cycles = Cycles(cycle_s)
+        self.cycles, self.searches = Cycles(cycle_s), Searches()
         self.listeners = gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
         self._timetables = timetables
-        self._planner, self._searcher = Planner(), Planner()
+        self._planner, self._searcher = Planner(), Searcher(gateway, self.searches)
         self._stack = AsyncExitStack()
-        self._wake, self._cycled, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._wake, self._reloading = asyncio.Event(), asyncio.Lock()
 
     @property
     def rate(self) -> float:
@@ -81,7 +82,6 @@ class Server:
             self._socket = stack.enter_context(bound(self.listen))
             self.listen = self._socket.getsockname()[:2]
             stack.push_async_callback(self._planner.close)
-            stack.push_async_callback(self._searcher.close)
             await self._planner.prepare(self.gateway.ground.railway, self.now_s())
             stack.callback(lambda: self.gateway.close(self.now_s()))
             self._stack = stack.pop_all()
@@ -89,7 +89,7 @@ class Server:
 
     def start(self) -> None:
         self.clock.start()
-        for work in (self._read(), self._keep_cycling(), self._keep_searching()):
+        for work in (self._read(), self._keep_cycling(), self._searcher.run()):
             self._stack.push_async_callback(stop, asyncio.create_task(work))
 
     async def __aexit__(self, *_: object) -> None:
@@ -169,19 +169,6 @@ class Server:
             for listener in self.after_cycle:
                 listener()
 
-    async def _keep_searching(self) -> None:
-        """Beside the cycles, in a process that is started when there is first something to search for."""
-        while True:
-            await self._cycled.wait()
-            self._cycled.clear()
-            if (question := self.gateway.board.question()) is not None:
-                try:
-                    found = await self._searcher.propose(question.railway, question.snapshot, question.search)
-                except CycleError:
-                    _log.exception("a search for proposals failed")
-                    found = ()
-                self.gateway.board.answer(question, found)
-
     async def _cycle(self) -> None:
         gateway, snapshot, result = self.gateway, None, None
         try:
@@ -198,7 +185,7 @@ class Server:
             _log.exception("a cycle failed", extra={"fields": {"snapshot": snapshot and _loggable(snapshot)}})
             gateway.end_cycle(result := None, self.now_s())
             gateway.ground.wants_cycle_s = math.inf
-        self._cycled.set()
+        self._searcher.due.set()
         self.cycles.done += 1
         self.cycles.failed += result is None
         self.cycles.last_failed, self.cycles.ended_s = result is None, self.now_s()

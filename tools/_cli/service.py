@@ -65,10 +65,13 @@ def emulate(
         list[str] | None,
         Option(metavar="TRAIN=H:P", help="Leave a train to a real unit, and send it NMEA there. May be repeated."),
     ] = None,
+    control: Annotated[
+        str | None, Option(metavar="H:P", help="The gateway's control port. The signaller carries out its measures.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run emulated trains against a gateway, on its clock."""
-    run("emulate", inputs, gateway, delay or [], seed, trace, keys, real or [], as_json)
+    run("emulate", inputs, gateway, delay or [], seed, trace, keys, real or [], control, as_json)
 
 
 @app.command()

@@ -3,24 +3,32 @@
 import asyncio
 import datetime as dt
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing
+from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from pydantic import TypeAdapter, ValidationError
+
 from das_emulator import NoGatewayError, World, read_clock, run_live
 from das_emulator._live import ClockError
 from das_emulator._nmea import Feed
-from gateway._ground.links import Address
+from gateway._ground.links import Address, address_text
 from gateway._ground.units import Permit
+from gateway._service.server import stop
+from ovm import Measures
 from railml import InputError
 from tools._commands.loading import require_trains, scenario_of
 from tools._commands.simulate import conclude, watching
 from tools._input.arguments import address, keep_apart
 from tools._input.keys import read_keys
 from tools._input.site import Site, open_site
+from tools._monitor.client import Client, RefusedError, UnreachableError
 from tools._options import Mode
 from tools._show.terminal import minutes, note
+
+_MEASURES = TypeAdapter(Measures)
+_POLL_S = 0.2
 
 
 def run(
@@ -31,17 +39,19 @@ def run(
     trace: Path | None,
     keys: Path | None,
     real: Sequence[str],
+    control: str | None,
     as_json: bool,
 ) -> int:
     host_and_port = address("--gateway", gateway)
     feeds = {text.rpartition("=")[0]: address("--real", text.rpartition("=")[2]) for text in real}
     if "" in feeds:
         raise InputError("--real: write it as TRAIN=HOST:PORT, like express=127.0.0.1:10110")
+    port = None if control is None else address("--control", control)
     permits = {} if keys is None else read_keys(keys)
     site = open_site(inputs)
     keep_apart([*site.files, keys], [trace])
     try:
-        world = asyncio.run(_emulate(site, host_and_port, delays, seed, trace, permits, feeds))
+        world = asyncio.run(_emulate(site, host_and_port, delays, seed, trace, permits, feeds, port))
     except ClockError as error:
         raise InputError(f"--gateway {gateway}: {error}; start ovm emulate again") from error
     except (NoGatewayError, OSError) as error:
@@ -64,6 +74,31 @@ def _fit_units(numbers: Iterable[str], permits: Mapping[int, Permit]) -> dict[st
     return fitted
 
 
+async def _measures(client: Client) -> Measures:
+    try:
+        return _MEASURES.validate_python(await client.ask("/v1/measures"))
+    except ValidationError as error:
+        raise UnreachableError("what answers is no OVM gateway") from error
+
+
+async def follow_measures(world: World, client: Client) -> None:
+    """Tells the signaller of each change. While the control port is away, he keeps to what he has."""
+    known, lost = Measures(), False
+    while True:
+        try:
+            measures, lost = await _measures(client), False
+        except (UnreachableError, RefusedError) as error:
+            if not lost:
+                note(f"warning: {client.url}: {error}; the signaller keeps to the measures that he has")
+            measures, lost = known, True
+        if measures != known:
+            routes = {key: calls for key, calls in measures.routes.items() if known.routes.get(key) != calls}
+            for key in world.refuses(Measures(routes=routes)):
+                note(f"warning: the new route of {key} comes too late for the signaller")
+            world.carry_out(known := measures)
+        await asyncio.sleep(_POLL_S)
+
+
 async def _emulate(
     site: Site,
     gateway: Address,
@@ -72,6 +107,7 @@ async def _emulate(
     trace: Path | None,
     permits: Mapping[int, Permit],
     feeds: Mapping[str, Address],
+    control: Address | None,
 ) -> World:
     unit = min(permits, default=0)
     clock = await read_clock(gateway, unit, permits[unit].key if permits else None)
@@ -103,7 +139,16 @@ async def _emulate(
             watch(world)
             feed.step(world)
 
-        answers = await run_live(world, gateway, clock, stepped)
+        async with AsyncExitStack() as stack:
+            if control is not None:
+                stack.push_async_callback((client := Client(f"http://{address_text(control)}")).close)
+                try:
+                    await _measures(client)
+                except (UnreachableError, RefusedError) as error:
+                    cure = "give the --control address of ovm serve"
+                    raise InputError(f"--control {address_text(control)}: {error}; {cure}") from error
+                stack.push_async_callback(stop, asyncio.create_task(follow_measures(world, client)))
+            answers = await run_live(world, gateway, clock, stepped)
     if not (answers or feeds):
         note("warning: the gateway never answered a train; does it run the same timetable?")
     return world

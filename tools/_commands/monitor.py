@@ -84,7 +84,7 @@ def _serve(make: Maker, token: str, pipe: Connection) -> None:
         control = Control(Desk(playback, site.name, site.zone), {token_digest(token): "this monitor"})
         async with control.serving(("127.0.0.1", 0)) as (_, port):
             pipe.send(port)
-            task = asyncio.create_task(playback.run())
+            task = asyncio.create_task(playback.run(site.dispatching if site.settings.dispatching.proposals else None))
             while not (pipe.poll() or task.done()):
                 await asyncio.sleep(0.5)
 

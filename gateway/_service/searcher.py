@@ -1,0 +1,84 @@
+"""Keeps a board supplied with proposals, from a process of its own that gives way to all other work.
+
+Nothing waits for it. If it dies or hangs, it is started again, ever more slowly while that does not help.
+"""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from gateway._ground.board import Question
+from gateway._service.gateway import Gateway
+from gateway._service.planner import Planner
+from ovm import Dispatching
+
+RETRY_S = 1.0
+_LONGEST_RETRY_S = 60.0
+_log = logging.getLogger("ovm.gateway")
+
+
+@dataclass
+class Searches:
+    """`listeners` are called after each."""
+
+    status: Literal["off", "starting", "ready", "failed"] = "off"
+    done: int = 0
+    failed: int = 0
+    took_s: float = 0.0
+    """Of the last one, in real time."""
+    listeners: list[Callable[[], None]] = field(default_factory=list)
+
+
+class Searcher:
+    """Set `due` after each cycle. `terms` stand in for those of the timetable."""
+
+    def __init__(self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None) -> None:
+        self._gateway, self._searches, self._terms = gateway, searches, terms
+        self._planner, self._loaded, self._failures = Planner(searches=True), False, 0
+        self.due = asyncio.Event()
+
+    async def run(self) -> None:
+        """Until it is cancelled, which ends the process at once."""
+        try:
+            while True:
+                try:
+                    await self._turn()
+                except Exception:
+                    await self._recover()
+        finally:
+            await self._planner.close()
+
+    async def _turn(self) -> None:
+        ground, searches = self._gateway.ground, self._searches
+        if (terms := self._terms or ground.timetable.dispatching) is None:
+            searches.status, self._loaded = "off", False
+            await self._planner.close()
+        elif not self._loaded:
+            searches.status = "failed" if self._failures else "starting"
+            await self._planner.prepare(ground.railway, 0.0)
+            searches.status, self._loaded = "ready", True
+        await self.due.wait()
+        self.due.clear()
+        if (question := self._gateway.board.question(terms)) is not None:
+            await self._search(question)
+
+    async def _search(self, question: Question) -> None:
+        searches, started_s = self._searches, time.monotonic()
+        found = await self._planner.propose(question.railway, question.snapshot, question.search)
+        self._gateway.board.answer(question, found)
+        searches.done, searches.took_s, self._failures = searches.done + 1, time.monotonic() - started_s, 0
+        for listener in searches.listeners:
+            listener()
+
+    async def _recover(self) -> None:
+        """What is on show outlasts one failure, so that a crash takes nothing from under a dispatcher's hand."""
+        _log.exception("a search for proposals failed")
+        self._searches.status, self._loaded = "failed", False
+        self._searches.failed += 1
+        self._failures += 1
+        self._gateway.board.unanswered(keep=self._failures == 1)
+        await self._planner.close()
+        await asyncio.sleep(min(RETRY_S * 2 ** min(self._failures - 1, 10), _LONGEST_RETRY_S))
