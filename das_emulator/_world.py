@@ -128,7 +128,7 @@ class World:
                 sections = (visit.section for visit in self._railway.paths[order.second].occupations)
                 named = [s for s in sections if order.section in (None, self._railway.section_name(s))]
                 pair = self._numbers[order.first], self._numbers[order.second]
-                orders += [(*pair, section, order.until_s or math.inf) for section in named]
+                orders += [(*pair, s, order.until_s or math.inf, order.starts_by_s or math.inf) for s in named]
         self._lineside.decide(orders)
 
     def _rerouted(self, key: str, calls: tuple[Call, ...]) -> Railway | None:

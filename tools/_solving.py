@@ -1,16 +1,20 @@
-"""Runs the dispatching search against the clock, on several threads."""
+"""Runs the dispatching strategies against the clock, the search on several threads."""
 
 import math
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+from ovm._dispatch.audit import fault
 from ovm._dispatch.model import Cost, Model, Operation, Schedule, build
+from ovm._dispatch.problem import Problem
 from ovm._dispatch.search import Search
+from ovm._dispatch.strategies.catalogue import Strategy, construct
 
 HOT, COLD = 0.4, 0.005
 _SLICE_S = 0.02
 _REBUILDS = 30
+_TRIALS = 200
 _PATIENCE = 2000
 """Attempts at a first schedule, and rounds in a sweep from hot to cold, for each train squared at most."""
 
@@ -20,6 +24,35 @@ def compile_search() -> None:
     search.construct()
     search.improve(1, HOT)
     search.resume(search)
+
+
+def compile_strategies() -> None:
+    problem = Problem([[Operation(duration_s=1, resources={"track": 0}, successors=(1,)), Operation()]] * 2)
+    if (found := construct("fcfs", problem, problem.planned, 0)) is not None:
+        found.graph.way(0, 1, "track")
+
+
+def checked(problem: Problem, schedule: Schedule | None, maker: str) -> int | None:
+    """Its cost. A schedule that breaks a rule is a fault of ours."""
+    if schedule is not None and (wrong := fault(problem.trains, schedule)) is not None:
+        raise RuntimeError(f"the schedule of {maker} is wrong: {wrong}")
+    return None if schedule is None else schedule.cost
+
+
+def solve_by(strategy: Strategy, problem: Problem, seconds: float, seed: int = 1) -> Schedule | None:
+    """A constructive strategy gets the routes of the search's first schedule, as the planned ones often have none."""
+    end_s = time.monotonic() + seconds
+    if strategy == "search":
+        return solve(problem.model, max(end_s - time.monotonic(), 0.0), seed)
+    search = Search(problem.model, seed)
+    for _ in range(_PATIENCE * len(problem.trains) ** 2 + 1):
+        if search.construct():
+            routes = problem.routes_of(search.schedule())
+            found = construct(strategy, problem, routes, _TRIALS, stop=lambda: time.monotonic() > end_s)
+            return None if found is None else found.graph.schedule()
+        if time.monotonic() > end_s:
+            break
+    return None
 
 
 def solve(model: Model, seconds: float, seed: int = 1, start: Schedule | None = None) -> Schedule | None:

@@ -21,6 +21,7 @@ _OFF_MPS = 2.0
 _REACTION_S = 3.0
 _WAIT_SHORT_M = 200.0
 """For a wait too long to crawl through, the train stands this far short of the target."""
+_SLOWEST_MPS = 1.5 * CRAWL_MPS
 _STEPS, _TOLERANCE = 120, 3e-4
 
 
@@ -71,7 +72,7 @@ class Das:
 
     def _plan(self, now_s: float, errand: Errand) -> None:
         step_m = max((errand.end.run_m - errand.run_m) / _STEPS, 25.0)
-        profile = self._planner.plan(errand, min(step_m, 400.0), _TOLERANCE)
+        profile = self._planner.plan(_without_wait(errand), min(step_m, 400.0), _TOLERANCE)
         gates = sorted([*errand.not_before, *errand.not_after, *errand.passing, errand.end])
         times_s = np.interp([gate.run_m for gate in gates], profile.run_m, profile.time_s).tolist()
         self._gates_s = [
@@ -99,3 +100,17 @@ class Das:
             return gate.run_m - SIGNAL_STANDOFF_M
         due_m = (p.run_m + PASSED_M for p in self._waypoints if p.kind == "not after" and p.run_m < gate.run_m)
         return min(max(gate.run_m - _WAIT_SHORT_M, *due_m, 0.0), gate.run_m)
+
+
+def _without_wait(errand: Errand) -> Errand:
+    """A train that must hurry into a loop and stay there stands. The optimiser knows no standing, and would dawdle."""
+    for held in sorted(errand.not_before):
+        before = [due for due in errand.not_after if due.run_m < held.run_m]
+        wait_s = held.in_s - min((d.in_s + (held.run_m - d.run_m) / _SLOWEST_MPS for d in before), default=math.inf)
+        if wait_s > 0:
+            return errand._replace(
+                not_before=[gate for gate in errand.not_before if gate.run_m < held.run_m],
+                not_after=before,
+                end=errand.end._replace(in_s=errand.end.in_s - wait_s),
+            )
+    return errand

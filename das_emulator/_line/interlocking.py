@@ -76,10 +76,10 @@ class Interlocking:
         self._unsafe.clear()
         self._changed = True
 
-    def decide(self, orders: Iterable[tuple[int, int, int, float]]) -> None:
-        """All the orders in force, the oldest first: two trains, a section that they share, and when it lapses."""
+    def decide(self, orders: Iterable[tuple[int, int, int, float, float]]) -> None:
+        """The orders in force, the oldest first: two trains, a section that they share, and as in `Wait`, two times."""
         self._decided = decided_order({number: path for number, (_, path) in self._trains.items()}, orders)
-        lapses_s = (wait.until_s for waits in self._decided.values() for wait in waits)
+        lapses_s = (s for own in self._decided.values() for wait in own for s in (wait.until_s, wait.starts_by_s))
         self._reopening_s = sorted({*self._reopening_s, *lapses_s}, reverse=True)
         self._changed = True
 
@@ -163,7 +163,7 @@ class Interlocking:
         if train in self._unsafe or any(holder != train for i in wanted for holder in self._locks[visits[i].section]):
             return False
         for wait in self._decided.get((train, len(movement.clear_s)), ()):
-            if now_s < wait.until_s and len(self._movements[wait.train].clear_s) <= wait.route:
+            if wait.holds(now_s, len(self._movements[wait.train].clear_s)):
                 return False
         for index in wanted if self._timetable else ():
             for other, route in self._timetable[train, index]:

@@ -15,18 +15,23 @@ class Wait(NamedTuple):
     train: int
     route: int
     until_s: float
+    starts_by_s: float
+
+    def holds(self, now_s: float, routes: int) -> bool:
+        """`routes` is how many that train has got."""
+        return routes <= self.route and now_s < self.until_s and (routes > 0 or now_s < self.starts_by_s)
 
 
 def decided_order(
-    paths: Mapping[int, Path], orders: Iterable[tuple[int, int, int, float]]
+    paths: Mapping[int, Path], orders: Iterable[tuple[int, int, int, float, float]]
 ) -> dict[tuple[int, int], list[Wait]]:
     """By train and route. The second train is kept out of a shared stretch until the first has been let into it."""
     stretches: dict[frozenset[tuple[int, int]], tuple[tuple[int, int], Wait]] = {}
-    for first, second, section, until_s in orders:
+    for first, second, section, *lapses_s in orders:
         shared = set.intersection(*({visit.section for visit in paths[n].occupations} for n in (first, second)))
         if section in shared:
             ahead, behind = (_entry(paths[number], section, shared) for number in (first, second))
-            stretches[frozenset({(first, ahead), (second, behind)})] = (second, behind), Wait(first, ahead, until_s)
+            stretches[frozenset({(first, ahead), (second, behind)})] = (second, behind), Wait(first, ahead, *lapses_s)
     waits: dict[tuple[int, int], list[Wait]] = defaultdict(list)
     for gate, wait in stretches.values():
         waits[gate].append(wait)

@@ -62,7 +62,7 @@ class Cycle:
         self.transfers = find_transfers(snapshot.connections, self.forecasts, self._absent)
         keep_connections(self.transfers)
         earlier = frozenset(previous._carry.orders)
-        self.decisions = [d for d in snapshot.decisions if d.until_s is None or d.until_s > snapshot.time_s]
+        self.decisions = [d for d in snapshot.decisions if d._holds(snapshot.time_s, d.first in snapshot.states)]
         self.meetings = list(find_meetings(railway, self.forecasts, earlier))
         self.ordering = Ordering(railway, self.forecasts, self.meetings, self.decisions, earlier)
         self.precedences = [

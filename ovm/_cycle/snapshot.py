@@ -32,13 +32,18 @@ class TrainState:
 class Decision:
     """A dispatcher's order of two trains, on the stretch that holds `section`, or else wherever they meet.
 
-    It lapses at `until_s`, so that no train waits without end for one that does not come.
+    It lapses at `until_s`, so that no train waits without end for one that does not come. From `starts_by_s` on,
+    it counts only if the first train has been heard.
     """
 
     first: str
     second: str
     section: str | None = None
     until_s: float | None = None
+    starts_by_s: float | None = None
+
+    def _holds(self, now_s: float, started: bool) -> bool:
+        return all(time_s is None or now_s < time_s for time_s in (self.until_s, None if started else self.starts_by_s))
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -69,17 +69,20 @@ class Schedule(NamedTuple):
 def build(trains: Sequence[Sequence[Operation]]) -> Model:
     """A train begins with its first operation and ends with its last."""
     firsts, names = [0, *accumulate(map(len, trains))], dict[Hashable, int]()
-    ops, uses, nexts, costs = [], list[tuple[int, int]](), list[int](), list[Cost]()
+    # Flat lists of numbers convert faster than rows, and give the garbage collector nothing to walk.
+    ops, uses, nexts, costs = list[int](), list[int](), list[int](), list[Cost]()
     for number, train in enumerate(trains):
         for op in train:
-            ops.append((number, op.earliest_s, op.latest_s, op.duration_s, len(uses), len(nexts), len(costs)))
-            uses += [(names.setdefault(name, len(names)), release_s) for name, release_s in op.resources.items()]
-            nexts += [firsts[number] + successor for successor in op.successors]
+            ops += number, op.earliest_s, op.latest_s, op.duration_s, len(uses) // 2, len(nexts), len(costs)
+            for name, release_s in op.resources.items():
+                uses += names.setdefault(name, len(names)), release_s
+            for successor in op.successors:
+                nexts.append(firsts[number] + successor)
             costs += op.costs
-    ops.append((len(trains), 0, 0, 0, len(uses), len(nexts), len(costs)))
+    ops += len(trains), 0, 0, 0, len(uses) // 2, len(nexts), len(costs)
     used = np.array(uses, dtype=np.int64).reshape(-1, 2)
     return Model(
-        np.array(ops, dtype=np.int64),
+        np.array(ops, dtype=np.int64).reshape(-1, 7),
         used,
         np.array(nexts, dtype=np.int64),
         np.array(costs, dtype=np.int64).reshape(-1, 3),

@@ -72,7 +72,8 @@ class Problem:
 
     def _onward(self, train: int, op: int, until: frozenset[int]) -> Iterator[int]:
         while successors := self.trains[train][op].successors:
-            yield (op := next((after for after in successors if after in until), successors[0]))
+            op = next((after for after in successors if after in until), successors[0]) if until else successors[0]
+            yield op
             if op in until:
                 return
 

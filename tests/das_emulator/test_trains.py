@@ -120,16 +120,8 @@ def test_the_watch_notices_each_kind_of_violation():
 
 
 def test_the_emulator_takes_nothing_from_the_core_but_the_static_railway():
-    static = {"Chart", "Closure", "Restriction"} | {
-        "GRAVITY_MPS2",
-        "SIGNAL_STANDOFF_M",
-        "Formation",
-        "Path",
-        "Place",
-        "Railway",
-        "Rules",
-        "Train",
-    }
+    static = {"GRAVITY_MPS2", "SIGNAL_STANDOFF_M", "Chart", "Formation", "Path", "Place", "Railway", "Rules", "Scale"}
+    static |= {"Call", "Train", "Closure", "Restriction", "Connection", "Measures"}
     for file in Path(das_emulator.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "ovm":

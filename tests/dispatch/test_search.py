@@ -1,12 +1,12 @@
 import json
 import math
-from random import Random
 
 import pytest
 
 from ovm._dispatch.model import build
 from ovm._dispatch.search import Search
 from tests.dispatch.checker import objective
+from tests.dispatch.problems import generated, tangled
 from tools._input.displib import read_problem
 from tools._solving import solve
 
@@ -19,31 +19,6 @@ def solved(ovm, file, tmp_path, seconds=0.3):
     solution = json.loads((tmp_path / "out.json").read_text())
     assert objective(json.loads(file.read_text()), solution) == solution["objective_value"]
     return solution["objective_value"]
-
-
-def generated(seed):
-    """Three trains over a single track with a loop, some of them on it already."""
-    random, trains, costs = Random(seed), [], []
-    for number in range(3):
-        ends = random.sample("WE", 2)
-        steps = [([], [1]), ([ends[0]], [2, 3]), (["main"], [4]), (["loop"], [4]), ([ends[1]], [5]), ([], [])]
-        ops = [
-            {
-                "min_duration": random.randrange(0, 12),
-                "resources": [{"resource": name, "release_time": random.choice([0, 0, 3])} for name in names],
-                "successors": successors,
-            }
-            for names, successors in steps
-        ]
-        ops[0] |= {"start_ub": 0, "resources": [{"resource": ends[0]}] * (random.random() < 0.3)}
-        trains.append(ops)
-        weights = {
-            "threshold": random.randrange(10, 40),
-            "coeff": random.randint(1, 3),
-            "increment": random.choice([0, 9]),
-        }
-        costs.append({"type": "op_delay", "train": number, "operation": random.choice([4, 5, 5]), **weights})
-    return {"trains": trains, "objective": costs}
 
 
 def brute_force(problem):
@@ -93,31 +68,6 @@ def brute_force(problem):
 def test_the_search_finds_the_brute_force_optimum(ovm, tmp_path, seed):
     (file := tmp_path / "problem.json").write_text(json.dumps(problem := generated(seed)))
     assert solved(ovm, file, tmp_path, 2) == brute_force(problem)
-
-
-def tangled(seed):
-    """Trains that hold several resources at once, come back to them, have latest starts, and may end on one."""
-    random, trains, costs = Random(seed), [], []
-    for number in range(7):
-        ops = [{"min_duration": 0, "successors": [1], "start_ub": 0, "resources": []}]
-        for index in range(1, 9):
-            names = random.sample("abcdefgh", random.choice([0, 1, 1, 2, 3]))
-            ops.append(
-                {
-                    "start_lb": random.choice([0, random.randrange(10 * index)]),
-                    "min_duration": random.choice([0, 0, 3, 10]),
-                    "resources": [{"resource": name, "release_time": random.choice([0, 0, 0, 15])} for name in names],
-                    "successors": sorted({index + 1, min(index + random.randint(1, 2), 9)}),
-                }
-                | ({"start_ub": 150} if random.random() < 0.05 else {})
-            )
-        ops.append({"min_duration": 0, "successors": [], "resources": [{"resource": "a"}] * (number == 0)})
-        ops[0]["resources"] = [{"resource": "h"}] * (number == 1)
-        trains.append(ops)
-        for index in (random.randrange(1, 9), 9):
-            weights = {"threshold": random.randrange(80), "coeff": random.randrange(4), "increment": 20 * (index < 9)}
-            costs.append({"type": "op_delay", "train": number, "operation": index, **weights})
-    return {"trains": trains, "objective": costs}
 
 
 def model_of(problem, tmp_path):

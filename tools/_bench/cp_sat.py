@@ -7,13 +7,13 @@ from collections.abc import Hashable, Sequence
 from itertools import combinations
 from typing import Any
 
-from ovm._dispatch.model import Operation
+from ovm._dispatch.model import Operation, Schedule
 
 MOST_PAIRS = 1_500_000
 
 
-def solve_with_cp_sat(trains: Sequence[Sequence[Operation]], seconds: float) -> int | None:
-    """The best cost found. Building the model is not counted in the time, and one too large is not built."""
+def solve_with_cp_sat(trains: Sequence[Sequence[Operation]], seconds: float) -> Schedule | None:
+    """The best schedule found. Building the model is not counted in the time, and one too large is not built."""
     users: dict[Hashable, list[tuple[int, int]]] = defaultdict(list)
     for number, train in enumerate(trains):
         for index, op in enumerate(train):
@@ -62,4 +62,14 @@ def solve_with_cp_sat(trains: Sequence[Sequence[Operation]], seconds: float) -> 
     model.minimize(sum(costs))
     solver = cp.CpSolver()
     solver.parameters.max_time_in_seconds, solver.parameters.num_workers = seconds, max(os.cpu_count() or 1, 8)
-    return round(solver.objective_value) if solver.solve(model) in (cp.OPTIMAL, cp.FEASIBLE) else None
+    if solver.solve(model) not in (cp.OPTIMAL, cp.FEASIBLE):
+        return None
+    starts = sorted((solver.value(start[key]), solver.value(rank[key]), key) for key in ops if solver.value(used[key]))
+    # Short of the optimum, the solver's own objective may count more lateness than its times have.
+    cost = sum(
+        per_s * (time_s - due_s) + step
+        for time_s, _, key in starts
+        for due_s, per_s, step in ops[key].costs
+        if time_s >= due_s
+    )
+    return Schedule(cost, [(time_s, *key) for time_s, _, key in starts])

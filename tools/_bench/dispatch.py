@@ -1,46 +1,60 @@
-"""The dispatching search on DISPLIB problems, beside CP-SAT at the same time limit."""
+"""Every dispatching strategy on DISPLIB problems, beside CP-SAT at the same time limit."""
 
 import importlib.util
 import statistics
+from collections import defaultdict
 from pathlib import Path
 
-from ovm._dispatch.model import build
+from ovm._dispatch.problem import Problem
+from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, Strategy
 from railml import InputError
 from tools._bench.cp_sat import solve_with_cp_sat
 from tools._input.displib import read_problem
 from tools._input.table import read_rows
 from tools._show.terminal import note
-from tools._solving import compile_search, solve
+from tools._solving import checked, compile_search, compile_strategies, solve_by
 
 _SECONDS = {"small": 6.0, "large": 60.0}
+_STRATEGIES: tuple[Strategy, ...] = (*CONSTRUCTIVE, "search")
+_TITLE = (
+    "The cost of each checked schedule. A mean is the distance from the best known, over the problems that were solved "
+    "and whose best is not 0."
+)
 
 
 def measure(scale: float, data: Path | None) -> tuple[str, list[dict[str, object]]]:
+    """`data` is the folder, or FOLDER/small or FOLDER/large for one set of it."""
     if data is None:
         raise InputError("--data: give a folder with best-known.tsv and instances/; docs/dispatching.md has their form")
+    folder, only = (data.parent, data.name) if data.name in _SECONDS and not data.exists() else (data, None)
+    sets: dict[str, list[tuple[str, int]]] = defaultdict(list)
+    for row in read_rows(folder / "best-known.tsv", ("instance", "set", "best_known"), ("best_known",)):
+        if only in (None, row.text("set")):
+            sets[row.text("set")].append((row.text("instance"), round(row.number("best_known"))))
+    if not sets:
+        raise InputError(f"{folder / 'best-known.tsv'}: it lists no {only or 'such'} problem; add a row for each")
     if not (peer := importlib.util.find_spec("ortools") is not None):
         note("note: OR-Tools is not installed, so there is nothing to compare with; pip install ortools")
     compile_search()
+    compile_strategies()
     rows: list[dict[str, object]] = []
-    gaps: dict[tuple[str, str], list[float | None]] = {}
-    for row in read_rows(data / "best-known.tsv", ("instance", "set", "best_known"), ("best_known",)):
-        name, size, best = row.text("instance"), row.text("set"), round(row.number("best_known"))
-        trains, seconds = read_problem(data / "instances" / f"{name}.json"), _SECONDS.get(size, 60.0) * scale
-        note(f"{name}, {seconds:g} s ...")
-        model = build(trains)
-        first, found = solve(model, 0.0) or solve(model, seconds / 10), solve(model, seconds)
-        costs = {
-            "first_fit": first and first.cost,
-            "search": found and found.cost,
-            "cp_sat": solve_with_cp_sat(trains, seconds) if peer else None,
-        }
-        rows.append({"instance": name, "set": size, "best_known": best, **costs})
-        for solver, cost in costs.items() if best else ():
-            gaps.setdefault((size, solver), []).append(cost / best - 1 if isinstance(cost, int) else None)
-    lines = [
-        f"{size}, {solver}: {len(solved)} of {len(own)} solved"
-        + (f", {statistics.mean(solved):+.1%}" if solved else "")
-        for (size, solver), own in gaps.items()
-        for solved in [[gap for gap in own if gap is not None]]
-    ]
-    return "\n".join(["Mean distance from the best known, where that is not 0:", *lines]), rows
+    for size, cases in sets.items():
+        seconds, gaps = _SECONDS.get(size, 60.0) * scale, dict[str, list[float]]()
+        for name, best in cases:
+            note(f"{name}, {seconds:g} s ...")
+            costs = _costs(Problem(read_problem(folder / "instances" / f"{name}.json")), seconds, peer)
+            rows.append({"instance": name, "set": size, "best_known": best, **costs})
+            for solver, cost in costs.items():
+                gaps.setdefault(solver, []).extend([cost / best - 1] if best and cost is not None else [])
+        counted = sum(best > 0 for _, best in cases)
+        means = {solver: f"{statistics.mean(own):+.1%}" if own else None for solver, own in gaps.items()}
+        solved = {solver: f"{len(own)}/{counted}" for solver, own in gaps.items()}
+        rows.append({"instance": "mean", "set": size, "best_known": None, **means})
+        rows.append({"instance": "solved", "set": size, "best_known": None, **solved})
+    return _TITLE, rows
+
+
+def _costs(problem: Problem, seconds: float, peer: bool) -> dict[str, int | None]:
+    found = {name.replace("-", "_"): solve_by(name, problem, seconds) for name in _STRATEGIES}
+    found["cp_sat"] = solve_with_cp_sat(problem.trains, seconds) if peer else None
+    return {name: checked(problem, schedule, name) for name, schedule in found.items()}

@@ -127,12 +127,13 @@ def simulate(
 def dispatch(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="In the DISPLIB format.")],
     output: Annotated[Path, Option("--output", "-o", metavar="SOLUTION.json", help="Where to write.")],
+    strategy: Annotated[Strategy, Option(help="The search, or one that builds a single schedule.")] = Strategy.SEARCH,
     time_limit: Annotated[float, number("S", 0, 86_400, "Seconds to search.")] = 10,
     seed: Annotated[int, Option(metavar="S", help="Of the search's random choices.")] = 1,
     as_json: Json = False,
 ) -> None:
     """Find orders and routes for a DISPLIB problem."""
-    run("dispatch", problem, output, time_limit, seed, as_json)
+    run("dispatch", problem, output, strategy, time_limit, seed, as_json)
 
 
 @app.command()

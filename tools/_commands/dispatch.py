@@ -4,26 +4,31 @@ import json
 import time
 from pathlib import Path
 
-from ovm._dispatch.model import build
+from ovm._dispatch.problem import Problem
 from tools._input.arguments import keep_apart
 from tools._input.displib import read_problem
+from tools._options import Strategy
 from tools._show.terminal import note, print_json, say, writing
-from tools._solving import compile_search, solve
+from tools._solving import compile_search, compile_strategies, solve_by
 
 _WRITING_S = 0.1
 
 
-def run(problem: Path, output: Path, seconds: float, seed: int, as_json: bool) -> int:
+def run(problem: Path, output: Path, strategy: Strategy, seconds: float, seed: int, as_json: bool) -> int:
     keep_apart([problem], [output])
     if not output.parent.is_dir():
         with writing(output):
             pass
     started_s = time.monotonic()
     trains = read_problem(problem)
-    model, reading_s = build(trains), time.monotonic() - started_s
+    reading_s = time.monotonic() - started_s
     compile_search()
-    if (schedule := solve(model, max(seconds - reading_s - _WRITING_S, 0.0), abs(seed))) is None:
-        note(f"error: {problem}: no solution was found. There may be none; a longer --time-limit may find one")
+    if strategy is not Strategy.SEARCH:
+        compile_strategies()
+    left_s = max(seconds - reading_s - _WRITING_S, 0.0)
+    if (schedule := solve_by(strategy.value, Problem(trains), left_s, abs(seed))) is None:
+        cure = "a longer --time-limit" + " or --strategy search" * (strategy is not Strategy.SEARCH)
+        note(f"error: {problem}: no solution was found. There may be none; {cure} may find one")
         return 1
     events = [{"time": time_s, "train": train, "operation": op} for time_s, train, op in schedule.events]
     with writing(output) as file:

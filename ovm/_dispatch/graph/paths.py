@@ -27,29 +27,9 @@ from ovm._dispatch.graph.arrays import (
     WEIGHT,
     Arrays,
 )
+from ovm._dispatch.heap import pop, push
 from ovm._dispatch.model import USES
-from ovm._running.compiled import Ints, kernel, lean_kernel
-
-
-@lean_kernel
-def _put(heap: Ints, size: int, key: int, node: int) -> int:
-    while size and heap[(size - 1) // 2, 0] > key:
-        heap[size, 0], heap[size, 1] = heap[(size - 1) // 2, 0], heap[(size - 1) // 2, 1]
-        size = (size - 1) // 2
-    heap[size, 0], heap[size, 1] = key, node
-    return 1
-
-
-@lean_kernel
-def _take(heap: Ints, size: int) -> int:
-    node, at, size = heap[0, 1], 0, size - 1
-    while 2 * at + 1 < size:
-        child = 2 * at + 1 + (2 * at + 2 < size and heap[2 * at + 2, 0] < heap[2 * at + 1, 0])
-        if heap[child, 0] >= heap[size, 0]:
-            break
-        heap[at, 0], heap[at, 1], at = heap[child, 0], heap[child, 1], child
-    heap[at, 0], heap[at, 1] = heap[size, 0], heap[size, 1]
-    return int(node)
+from ovm._running.compiled import kernel, lean_kernel
 
 
 @lean_kernel
@@ -94,16 +74,17 @@ def add_arc(g: Arrays, source: int, target: int, weight: int) -> bool:
     if nodes[source, HEAD] + weight <= nodes[target, HEAD]:
         return True
     # The heads so far are a topological order, so each node is final when it leaves the heap.
-    size = _put(g.heap, 0, 0, source)
-    while size:
-        node, size = _take(g.heap, size), size - 1
+    g.heap[0, 0] = 0
+    push(g.heap, 0, source)
+    while g.heap[0, 0]:
+        node = pop(g.heap)
         nodes[node, QUEUED], arc = -1, -1
         after, length = node + 1, nodes[node, LENGTH]
         while True:
             head = nodes[node, HEAD] + length
             if length >= 0 and head > nodes[after, HEAD]:
                 if after == source or head > nodes[after, MOST]:
-                    for place in range(size):
+                    for place in range(1, g.heap[0, 0] + 1):
                         nodes[g.heap[place, 1], QUEUED] = -1
                     _blame(g, node, source if after == source else -1, arc)
                     return False
@@ -112,7 +93,7 @@ def add_arc(g: Arrays, source: int, target: int, weight: int) -> bool:
                     nodes[after, SAVED], counts[TRAIL] = counts[STAMP], counts[TRAIL] + 1
                 if nodes[after, QUEUED] < 0:
                     nodes[after, QUEUED] = 0
-                    size += _put(g.heap, size, nodes[after, HEAD], after)
+                    push(g.heap, nodes[after, HEAD], after)
                 nodes[after, HEAD] = head
             arc = nodes[node, OUT] if arc < 0 else arcs[arc, NEXT_OUT]
             if arc < 0:
@@ -140,16 +121,16 @@ def roll_back(g: Arrays, kept: int) -> None:
 @lean_kernel
 def commit(g: Arrays, first: int) -> None:
     """Brings the tails up to date with the arcs from `first` on."""
-    nodes, arcs, size = g.nodes, g.arcs, 0
+    nodes, arcs, g.heap[0, 0] = g.nodes, g.arcs, 0
     for place in range(g.counts[TRAIL]):
         _moved(g, g.trail[place, 0])
     g.counts[TRAIL] = 0
     for arc in range(first, g.counts[ARCS]):
         if nodes[arcs[arc, TO], QUEUED] < 0:
             nodes[arcs[arc, TO], QUEUED] = 0
-            size += _put(g.heap, size, -nodes[arcs[arc, TO], HEAD], arcs[arc, TO])
-    while size:
-        node, size = _take(g.heap, size), size - 1
+            push(g.heap, -nodes[arcs[arc, TO], HEAD], arcs[arc, TO])
+    while g.heap[0, 0]:
+        node = pop(g.heap)
         _moved(g, node)
         nodes[node, QUEUED], arc = -1, -1
         before, length = node - 1, nodes[node - 1, LENGTH] if node else -1
@@ -158,7 +139,7 @@ def commit(g: Arrays, first: int) -> None:
                 nodes[before, TAIL] = nodes[node, TAIL] + length // SECOND
                 if nodes[before, QUEUED] < 0:
                     nodes[before, QUEUED] = 0
-                    size += _put(g.heap, size, -nodes[before, HEAD], before)
+                    push(g.heap, -nodes[before, HEAD], before)
             arc = nodes[node, IN] if arc < 0 else arcs[arc, NEXT_IN]
             if arc < 0:
                 break

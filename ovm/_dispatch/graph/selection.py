@@ -12,6 +12,8 @@ from ovm._dispatch.graph.graph import Graph, Way
 
 Rule = Callable[[Graph, Way, Way], tuple[Way, str]]
 """Chooses one of two ways, and says why."""
+Stop = Callable[[], bool]
+"""Asked between steps whether to give up. The clock is the caller's."""
 FORCED = "the other order would end in deadlock"
 FIXED = "it has been decided"
 _STEPS, _STEPS_PER_HOLD = 500, 2
@@ -39,7 +41,11 @@ class Selection(NamedTuple):
     cost: int
 
 
-def select_all(graph: Graph, rule: Rule, fixed: Iterable[Precedence] = ()) -> Selection | None:
+def unhurried() -> bool:
+    return False
+
+
+def select_all(graph: Graph, rule: Rule, fixed: Iterable[Precedence] = (), stop: Stop = unhurried) -> Selection | None:
     """None if these routes have no schedule, or none was found within a number of steps that grows with the size."""
     choices: list[Choice] = []
 
@@ -57,6 +63,8 @@ def select_all(graph: Graph, rule: Rule, fixed: Iterable[Precedence] = ()) -> Se
     for _ in range((_STEPS + _STEPS_PER_HOLD * graph.size) * graph.fits):
         if (ways := graph.conflict()) is None:
             return Selection(graph, choices, graph.cost)
+        if stop():
+            return None
         way, why = rule(graph, *ways)
         other = ways[way is ways[0]]
         causes = take(way, other, why, None)

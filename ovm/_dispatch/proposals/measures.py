@@ -17,7 +17,7 @@ from ovm._railway.timetable import Call, Train
 _PATIENCE_S = 300.0
 """A decided order lapses this long after the first train was expected,"""
 _UNHEARD_PATIENCE_S = 45.0
-"""or this long if that has a unit and has yet to start."""
+"""or this long after it should have started, if it has a unit and has not been heard."""
 
 
 def measures_of(window: Window, actions: Actions, found: Selection) -> Measures:
@@ -88,9 +88,14 @@ def _decision(window: Window, order: Precedence, found: Selection) -> Decision |
     if (way := found.graph.way(order.second, order.first, order.resource)) is None:
         return None
     assert isinstance(order.resource, int)
-    patience_s = _UNHEARD_PATIENCE_S if first.state is None and first.advised else _PATIENCE_S
-    section = window.railway.section_name(order.resource)
-    return Decision(first=first.key, second=second.key, section=section, until_s=way.asks_s + patience_s)
+    starts_s = max(float(first.expected_leave_s[0]), window.now_s)
+    return Decision(
+        first=first.key,
+        second=second.key,
+        section=window.railway.section_name(order.resource),
+        until_s=way.asks_s + _PATIENCE_S,
+        starts_by_s=starts_s + _UNHEARD_PATIENCE_S if first.state is None and first.advised else None,
+    )
 
 
 def onward_train(planned: Train, part: Onward) -> Train:

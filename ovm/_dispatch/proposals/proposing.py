@@ -185,7 +185,7 @@ class _Proposing:
                         cost + terms._weight(train) * more_s,
                         after.delays_s[train.key] + more_s,
                     )
-                starts.append(window.parts_s(action, self._nothing or found))
+                starts += [window.parts_s(action, outcome) for outcome in (self._nothing or found, found)]
             elif (way := found.graph.way(*action)) is not None:
                 starts.append(int(found.graph.alone_s[way.gate]))
         changed = [

@@ -90,6 +90,10 @@ class Words:
                     f"{transfer.connection.passengers:g} passengers from {transfer.feeder.itinerary.train.number} "
                     f"reach {self._number(option.train)} {span(max(late_s, 0))} after it is due to leave."
                 )
+        for order in (action for action in actions if isinstance(action, Precedence)):
+            way, reason = found.graph.way(*order), why.get(order[:2])
+            if way is not None and reason and way.wait_s <= 0:
+                steps.append(f"{self._number(way.first)} goes before {self._number(way.second)} because {reason}.")
         return steps + [f"With this, {text}." for text in self._waits(found, trains, why)]
 
     def _waits(self, found: Selection, trains: set[int], why: dict[tuple[int, int], str]) -> Iterator[str]:

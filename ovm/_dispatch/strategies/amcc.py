@@ -6,7 +6,7 @@ most critical arc are tried on their other routes, one train at a time.
 
 from ovm._dispatch.graph.conflicts import EARLIEST_FIRST, WORST_FIRST
 from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Selection, select_all
+from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
 from ovm._dispatch.problem import Problem, Routes, rerouted
 
 _FORKS = 3
@@ -16,15 +16,17 @@ def _least_worst(graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
     return min(keep, swap, key=lambda way: (way.worst_s, way.wait_s)), "the other order causes the greatest delay"
 
 
-def _orders(problem: Problem, routes: Routes) -> Selection | None:
+def _orders(problem: Problem, routes: Routes, stop: Stop) -> Selection | None:
     """Taking the worst conflict first can run into more deadlocks than there is time for. Time order does so less."""
-    found = (select_all(Graph(problem, routes, mode), _least_worst) for mode in (WORST_FIRST, EARLIEST_FIRST))
+    found = (
+        select_all(Graph(problem, routes, mode), _least_worst, stop=stop) for mode in (WORST_FIRST, EARLIEST_FIRST)
+    )
     return next(filter(None, found), None)
 
 
-def amcc(problem: Problem, routes: Routes, trials: int) -> Selection | None:
-    best, tried = _orders(problem, routes), set[tuple[int, int]]()
-    while best is not None and trials > 0:
+def amcc(problem: Problem, routes: Routes, trials: int, stop: Stop = unhurried) -> Selection | None:
+    best, tried = _orders(problem, routes, stop), set[tuple[int, int]]()
+    while best is not None and trials > 0 and not stop():
         critical = (
             (way.second, best.graph.op(best.graph.start(way.second_hold)))
             for choice in sorted(best.choices, key=lambda choice: -choice.way.added_s)
@@ -37,7 +39,7 @@ def amcc(problem: Problem, routes: Routes, trials: int) -> Selection | None:
         routes = best.graph.routes
         for route in problem.detours(spot[0], routes[spot[0]], spot[1], _FORKS):
             trials -= 1
-            other = _orders(problem, rerouted(routes, spot[0], route)) if trials >= 0 else None
+            other = _orders(problem, rerouted(routes, spot[0], route), stop) if trials >= 0 and not stop() else None
             if other is not None and other.cost < best.cost:
                 best = other
     return best

@@ -5,7 +5,7 @@ from typing import Literal
 
 from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
 from ovm._dispatch.graph.graph import Graph
-from ovm._dispatch.graph.selection import Selection, select_all
+from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
 from ovm._dispatch.problem import Problem, Routes
 from ovm._dispatch.strategies.amcc import amcc
 from ovm._dispatch.strategies.baselines import first_come, listed_order
@@ -18,16 +18,21 @@ CONSTRUCTIVE: tuple[Strategy, ...] = ("fcfs", "timetable", "amcc", "centres-sequ
 
 
 def construct(
-    strategy: Strategy, problem: Problem, routes: Routes, trials: int, rules: Sequence[OrderRule] = RULES
+    strategy: Strategy,
+    problem: Problem,
+    routes: Routes,
+    trials: int,
+    rules: Sequence[OrderRule] = RULES,
+    stop: Stop = unhurried,
 ) -> Selection | None:
-    """`trials` is how many other routes a strategy may try."""
+    """`trials` is how many other routes a strategy may try. Once told to stop, it gives the best that it has."""
     match strategy:
         case "timetable":
-            return select_all(Graph(problem, routes, OUT_OF_ORDER), listed_order)
+            return select_all(Graph(problem, routes, OUT_OF_ORDER), listed_order, stop=stop)
         case "amcc":
-            return amcc(problem, routes, trials)
+            return amcc(problem, routes, trials, stop)
         case "centres" | "centres-sequence":
-            return centres(problem, routes, strategy == "centres", trials)
+            return centres(problem, routes, strategy == "centres", trials, stop)
         case "rules":
-            return pert(problem, routes, rules)
-    return select_all(Graph(problem, routes), first_come)
+            return pert(problem, routes, rules, stop)
+    return select_all(Graph(problem, routes), first_come, stop=stop)

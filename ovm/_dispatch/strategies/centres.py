@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Selection, select_all
+from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
 from ovm._dispatch.problem import Problem, Route, Routes, rerouted
 from ovm._dispatch.strategies.baselines import first_come
 
@@ -58,12 +58,22 @@ class _Centres:
         )
 
 
+def _movable(graph: Graph, way: Way) -> Iterator[tuple[int, int]]:
+    """Trains, each with an operation by which to leave its route. One that is followed may stand aside further on."""
+    yield way.second, graph.op(graph.start(way.second_hold))
+    if way.following:
+        ops, here = graph.problem.trains[way.first], graph.op(graph.start(way.first_hold))
+        forks = [op for op in graph.routes[way.first] if op > here and len(ops[op].successors) > 1]
+        yield from ((way.first, op) for op in forks[:_FORKS][-1:])
+
+
 def _free_routes(found: Selection) -> Iterator[tuple[int, Route]]:
     """For the conflicts that cost time. A centre agrees to a route if the track that it adds is free meanwhile."""
     graph = found.graph
-    for way in (way for choice in found.choices if choice.way.added_s for way in (choice.way, choice.other)):
-        train, route, ops = way.second, graph.routes[way.second], graph.problem.trains[way.second]
-        for other in graph.problem.detours(train, route, graph.op(graph.start(way.second_hold)), _FORKS):
+    ways = (way for choice in found.choices if choice.way.added_s for way in (choice.way, choice.other))
+    for way, train, near in ((way, *place) for way in ways for place in _movable(graph, way)):
+        route, ops = graph.routes[train], graph.problem.trains[train]
+        for other in graph.problem.detours(train, route, near, _FORKS):
             added, left = set(other) - set(route), set(route) - set(other)
             times_s = [graph.time_s(graph.node(train, op)) for op in left] or [way.asks_s]
             wanted = {name for op in added for name in ops[op].resources} - {
@@ -74,14 +84,16 @@ def _free_routes(found: Selection) -> Iterator[tuple[int, Route]]:
                 yield train, other
 
 
-def centres(problem: Problem, routes: Routes, by_priority: bool, trials: int) -> Selection | None:
+def centres(
+    problem: Problem, routes: Routes, by_priority: bool, trials: int, stop: Stop = unhurried
+) -> Selection | None:
     """A route is kept if the centres, going through the conflicts again, end up with less delay."""
-    best, tried = select_all(Graph(problem, routes), _Centres(by_priority)), set[tuple[int, Route]]()
+    best, tried = select_all(Graph(problem, routes), _Centres(by_priority), stop=stop), set[tuple[int, Route]]()
     for _ in range(trials):
-        if best is None or (detour := next((d for d in _free_routes(best) if d not in tried), None)) is None:
+        if best is None or stop() or (detour := next((d for d in _free_routes(best) if d not in tried), None)) is None:
             break
         tried.add(detour)
-        other = select_all(Graph(problem, rerouted(best.graph.routes, *detour)), _Centres(by_priority))
+        other = select_all(Graph(problem, rerouted(best.graph.routes, *detour)), _Centres(by_priority), stop=stop)
         if other is not None and other.cost < best.cost:
             best = other
     return best

@@ -12,7 +12,7 @@ from typing import Literal
 
 from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
 from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Selection, select_all
+from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
 from ovm._dispatch.problem import Problem, Routes
 
 
@@ -39,7 +39,7 @@ RULES = (
 )
 
 
-def pert(problem: Problem, routes: Routes, rules: Sequence[OrderRule]) -> Selection | None:
+def pert(problem: Problem, routes: Routes, rules: Sequence[OrderRule], stop: Stop = unhurried) -> Selection | None:
     def consult(graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
         names = (
             graph.operation(keep.gate).centre,
@@ -57,7 +57,7 @@ def pert(problem: Problem, routes: Routes, rules: Sequence[OrderRule]) -> Select
                 return swap if rule.then == "swap" else keep, f'the rule "{rule.name}" says so'
         return keep, "no rule changes the timetable's order"
 
-    return select_all(Graph(problem, routes, OUT_OF_ORDER), consult)
+    return select_all(Graph(problem, routes, OUT_OF_ORDER), consult, stop=stop)
 
 
 def _matches(name: str, patterns: tuple[str, ...]) -> bool:
