@@ -115,7 +115,12 @@ class Planner:
         try:
             if self._process is None:
                 self._process = await asyncio.create_subprocess_exec(
-                    *(sys.executable, "-P", "-c", f"import {__name__} as worker; worker.work({self._searches})"),
+                    *(
+                        sys.executable,
+                        "-P",
+                        "-c",
+                        f"import {__name__} as worker; worker.work({self._searches}, {os.getpid()})",
+                    ),
                     stdin=asyncio.subprocess.PIPE,
                     stdout=asyncio.subprocess.PIPE,
                     env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
@@ -164,13 +169,13 @@ def _end_with(parent: int) -> None:
     os._exit(0)
 
 
-def work(searches: bool) -> None:
+def work(searches: bool, parent: int) -> None:
     """The worker. Signals meant for the gateway reach it too, and it leaves them to the gateway."""
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         with suppress(AttributeError):
             signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if searches:
-        threading.Thread(target=_end_with, args=(os.getppid(),), daemon=True).start()
+    if searches and os.name == "posix":
+        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     gc.set_threshold(50_000, 50, 1000)
     jobs, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     railway: Railway | None = None

@@ -88,10 +88,7 @@ async def test_a_precedence_is_in_force_until_it_lapses_or_is_withdrawn():
     async with controlled(Playback(SimulationReel(simulation), 1)) as (_, client):
 
         async def decisions():
-            return [
-                (d["first"], d["second"])
-                for d in (await (await client.get("/v1/measures")).json())["decisions"]
-            ]
+            return [(d["first"], d["second"]) for d in (await (await client.get("/v1/measures")).json())["decisions"]]
 
         body = {"kind": "precede", "train": "50", "before": "1", "seconds": 10}
         assert (await client.post("/v1/commands", json=body | {"before": "50"}, headers=TOKEN)).status == 422

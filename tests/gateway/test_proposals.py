@@ -138,6 +138,13 @@ def test_a_command_that_changes_its_premises_makes_a_proposal_stale_at_once(comm
         bench.command(kind="accept", proposal=id)
 
 
+def test_a_dispatchers_own_precedence_overrules_an_accepted_proposal():
+    id = next(iter(searched(bench := reported(overtaking.bench()))))
+    bench.command(kind="accept", proposal=id)
+    bench.command(kind="precede", train="50", before="1")
+    assert (held(bench, 1), bench.ground.plan.unresolved) == ({("1", "50")}, ())
+
+
 def test_an_answer_that_a_command_has_overtaken_is_dropped():
     (bench := reported(overtaking.bench())).cycle()
     question = bench.gateway.board.question()

@@ -46,6 +46,14 @@ def test_the_demo_as_two_processes(ovm):
     assert express["energy_kwh"] < 1.25 * offline["energy_kwh"]
 
 
+def test_an_emulator_says_when_the_control_port_is_not_there(ovm):
+    with socket.socket() as deaf, serving("paderborn-warburg", "--now", "07:50") as gateway:
+        deaf.bind(("127.0.0.1", 0))
+        addresses = "--gateway", "{}:{}".format(*gateway.udp), "--control", "{}:{}".format(*deaf.getsockname())
+        result = ovm("emulate", "paderborn-warburg", *addresses)
+    assert (result.status, "give the --control address" in result.err) == (2, True)
+
+
 def test_the_gateway_keeps_to_loopback_unless_told(ovm):
     result = ovm("serve", "paderborn-warburg", "--listen", "0.0.0.0:0")
     assert result.status == 2
