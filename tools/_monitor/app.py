@@ -25,11 +25,19 @@ from tools._monitor.views.alarms import AlarmView
 from tools._monitor.views.graph import GraphView
 from tools._monitor.views.link import LinkView
 from tools._monitor.views.overview import Overview
+from tools._monitor.views.proposals import ProposalView
 from tools._monitor.views.train import TrainView
 from tools._monitor.views.view import View
 from tools._monitor.widgets.keys import KeyLine
 
-_VIEWS = {"overview": Overview, "graph": GraphView, "train": TrainView, "link": LinkView, "alarms": AlarmView}
+_VIEWS = {
+    "overview": Overview,
+    "graph": GraphView,
+    "train": TrainView,
+    "link": LinkView,
+    "alarms": AlarmView,
+    "proposals": ProposalView,
+}
 _RATES = (1, 2, 5, 10, 20, 60, 120, 300)
 _THEME = Theme(
     "ovm",
@@ -182,7 +190,7 @@ class Monitor(App[None]):
 
     @on(View.Requested)
     def _requested(self, event: View.Requested) -> None:
-        self._command(event.fields)
+        self._command(event.fields, event.sentence)
 
     def action_help(self) -> None:
         self.push_screen(dialogs.Help())
@@ -221,13 +229,13 @@ class Monitor(App[None]):
             self.notify(error, severity="error", markup=False)
 
     @work
-    async def _command(self, fields: Json) -> None:
+    async def _command(self, fields: Json, sentence: str = "") -> None:
         picture = self.picture
         if not picture.who:
             self.notify("This monitor is read-only. Start it with OVM_TOKEN or --token-file.", severity="warning")
             return
-        if "what" in fields:
-            await self._confirmed({"kind": "withdraw", "id": fields["id"]}, f"Withdraw: {fields['what']}")
+        if sentence:
+            await self._confirmed(fields, sentence)
             return
         if (kind := fields.get("kind")) is None:
             if (

@@ -17,7 +17,7 @@ from tools._monitor.picture import plain
 _T = TypeVar("_T")
 
 HELP = """\
-Anywhere  1 to 5 screens   Tab next table   ↑↓ jk move   Enter open
+Anywhere  1 to 6 screens   Tab next table   ↑↓ jk move   Enter open
           c command   n N corridor   Ctrl-P find anything   q quit
 Overview  / filter   s S sort, reverse   Esc clear filter and choice
           !! needs you now   ! late, diverted   ~ held   ? no advice
@@ -30,6 +30,8 @@ Graph     ←→↑↓ hjkl pan   + - zoom   0 back to now   d one direction
 Train     t T next, previous   r routes to book, or calls
 Link      Enter on a unit: its messages   f freeze   e errors only
 Alarms    a A acknowledge one, all   w withdraw a command
+Proposals a accept   r reject   p preview   o an order of your own
+          Worth: weighted minutes saved. Breaks: connections lost.
 Demo and  Space pause   < > slower, faster   . one cycle
 replay    [ ] five minutes back, on   @ go to a time
 Mouse     click a row, heading or train; drag and scroll the graph

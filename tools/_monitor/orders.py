@@ -39,6 +39,11 @@ FORMS = {
         "Announce a longer dwell", "{train} will stand at {station} for {seconds} min", (_TRAIN, _MINUTES, _STATION)
     ),
     "halt": Form("Announce a stand on the line", "{train} will stay where it is for {seconds} min", (_TRAIN, _MINUTES)),
+    "precede": Form(
+        "Let one train go before another",
+        "{train} goes before {before} wherever they have still to meet, for {seconds} min",
+        (_TRAIN, Field("before", "Goes before"), Field("seconds", "For, minutes", "minutes", "30")),
+    ),
     "withhold_advice": Form("Withhold advice from a train", "{train} gets no more advice", (_TRAIN,)),
     "cancel_train": Form("Cancel a train", "{train} is cancelled, and no train is held for it", (_TRAIN,)),
     "add_train": Form(

@@ -85,6 +85,10 @@ class Picture:
         return alarm["acknowledged_by"] or ("this screen" if (alarm["id"], alarm["time"]) in self.dismissed else None)
 
     @property
+    def proposals(self) -> list[Json]:
+        return list(self.state.get("proposals", ()))
+
+    @property
     def new_alarms(self) -> list[Json]:
         return [alarm for alarm in self.state.get("alarms", ()) if not self.acknowledged_by(alarm)]
 

@@ -2,7 +2,10 @@
 
 from rich.text import Text
 
-from tools._monitor.picture import BAD, GOOD, QUIET, WARNING, Picture, age, hms, plain
+from tools._monitor.picture import BAD, CHOSEN, GOOD, QUIET, WARNING, Picture, age, hms, plain
+from tools._monitor.proposals import URGENT_S, countdown, left_s
+
+_NARROW = 81
 
 
 def status_line(picture: Picture, wide: bool) -> Text:
@@ -27,6 +30,13 @@ def status_line(picture: Picture, wide: bool) -> Text:
     parts.append(Text(link, WARNING if silent or not state["units"] else GOOD))
     if count := len(picture.new_alarms):
         parts.append(Text(f" {count} ALARM{'S' * (count > 1)} ", f"bold reverse {BAD}"))
+    if waiting := [proposal for proposal in picture.proposals if left_s(picture, proposal) >= 0]:
+        first = min(waiting, key=lambda proposal: left_s(picture, proposal))
+        sign = f" {len(waiting)} PROPOSAL{'S' * (len(waiting) > 1)} {countdown(picture, first)} "
+        parts.append(Text(sign, f"bold reverse {WARNING if left_s(picture, first) < URGENT_S else CHOSEN}"))
+    if not wide and sum(part.cell_len + 3 for part in parts) > _NARROW:
+        # What is well makes room for what needs a dispatcher.
+        parts = [part for part in parts if part.style != GOOD]
     if not playing:
         parts.append(Text(plain(picture.who or "read-only"), QUIET))
     if wide:

@@ -89,6 +89,7 @@ async def test_every_screen(size, snapshot):
             ["r"],
             ["4"],
             ["5"],
+            ["6"],
             ["question_mark"],
             ["escape", "c", "enter"],
         ):
@@ -194,14 +195,32 @@ async def test_a_lost_gateway_is_announced_with_the_pictures_age_and_found_again
         await user.sees("GATEWAY LOST")
         now_s[0] += 42
         assert await user.sees("This picture is 42 s old") and "7001" in user.text
-        for key in "2345":
+        for key in "23456":
             await user.press(key)
         await live.port.enter_async_context(live.control.serving(live.address))
         await user.press()
         assert "LOST" not in await user.press()
     async with watching(("127.0.0.1", live.listen[1])) as user:
         assert "NO GATEWAY" in await user.press(
-            *"12345", "left", "t", "a", "s", "n", "2", "left", "plus", "3", "t", "1", "slash", "x"
+            *"6123456",
+            "p",
+            "a",
+            "r",
+            "down",
+            "5",
+            "left",
+            "t",
+            "a",
+            "s",
+            "n",
+            "2",
+            "left",
+            "plus",
+            "3",
+            "t",
+            "1",
+            "slash",
+            "x",
         )
 
 

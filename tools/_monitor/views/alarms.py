@@ -76,7 +76,7 @@ class AlarmView(View):
             self._orders.focus()
             self.notify("Choose a command, and press w again.")
         elif (order := self._orders.row) and order["in_force"]:
-            self.post_message(self.Requested({"kind": "withdraw", "id": order["id"], "what": order["text"]}))
+            self.post_message(self.Requested({"kind": "withdraw", "id": order["id"]}, f"Withdraw: {order['text']}"))
 
     @on(Grid.Opened)
     def _opened(self, event: Grid.Opened) -> None:

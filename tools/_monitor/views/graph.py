@@ -76,9 +76,9 @@ class TimeDistance(Drawing, can_focus=True):
         from_s = self._picture.now_s - span_s * 0.3 if self._from_s is None else self._from_s
         return from_s, from_s + span_s
 
-    def show(self, line: Json) -> None:
+    def show(self, line: Json, overlay: object = None) -> None:
         """It is drawn again only if something has moved."""
-        if (scene := (line, self._picture.train, self._picture.now_s)) != self._scene:
+        if (scene := (line, overlay, self._picture.train, self._picture.now_s)) != self._scene:
             self.line, self._scene = line, scene
             self.redraw()
 
@@ -152,17 +152,7 @@ class TimeDistance(Drawing, can_focus=True):
         line, picture = self.line, self._picture
         if not line:
             return Canvas(*self.size)
-        names = [plain(station["name"]) for station in line["stations"]]
-        canvas = Canvas(
-            *self.size, left=min(max(map(cell_len, names)), 9 if self.size.width < 100 else 18) + 1, bottom=1
-        )
-        length_m, half = line["corridor"]["length_m"], min(self._zoom, 1) / 2
-        canvas.xs = self.period_s
-        canvas.ys = (
-            (self._middle - half) * length_m - _MARGIN_M * half * 2,
-            (self._middle + half) * length_m + _MARGIN_M * half * 2,
-        )
-        self._axes(canvas, names)
+        canvas = self._frame()
         partners = {
             key for conflict in line["conflicts"] if picture.train in conflict["keys"] for key in conflict["keys"]
         }
@@ -191,6 +181,21 @@ class TimeDistance(Drawing, can_focus=True):
         self._labels = {}
         for train in reversed(trains):
             self._label(canvas, train, colours[train["key"]])
+        return canvas
+
+    def _frame(self) -> Canvas:
+        line = self.line
+        names = [plain(station["name"]) for station in line["stations"]]
+        canvas = Canvas(
+            *self.size, left=min(max(map(cell_len, names)), 9 if self.size.width < 100 else 18) + 1, bottom=1
+        )
+        length_m, half = line["corridor"]["length_m"], min(self._zoom, 1) / 2
+        canvas.xs = self.period_s
+        canvas.ys = (
+            (self._middle - half) * length_m - _MARGIN_M * half * 2,
+            (self._middle + half) * length_m + _MARGIN_M * half * 2,
+        )
+        self._axes(canvas, names)
         return canvas
 
     def _axes(self, canvas: Canvas, names: list[str]) -> None:

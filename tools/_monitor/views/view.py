@@ -16,11 +16,11 @@ class View(Container):
             self.view = view
 
     class Requested(Message):
-        """A command was asked for, with its fields so far."""
+        """A command was asked for, with its fields so far. With a `sentence` it is complete, and says that."""
 
-        def __init__(self, fields: Json) -> None:
+        def __init__(self, fields: Json, sentence: str = "") -> None:
             super().__init__()
-            self.fields = fields
+            self.fields, self.sentence = fields, sentence
 
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(id=id)

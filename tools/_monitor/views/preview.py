@@ -1,0 +1,70 @@
+"""The time-distance graph of one proposal: its trains as they would run, beside how they run if nothing is done."""
+
+from datetime import datetime
+from itertools import cycle
+from typing import ClassVar
+
+from rich.cells import cell_len
+from textual.binding import Binding, BindingType
+
+from tools._monitor.client import Json
+from tools._monitor.picture import CHOSEN, GOOD, WARNING, Picture, plain
+from tools._monitor.views.graph import TimeDistance
+from tools._monitor.widgets.canvas import Canvas
+
+_COLOURS = (CHOSEN, WARNING, "#d7a8ff", GOOD, "#ff9e7a", "#7fe3e0")
+_OTHER = "#596173"
+_SPANS_S = (1200, 1800, 2700, 3600, 5400)
+_BEYOND_S = 900
+
+
+class PreviewGraph(TimeDistance, inherit_bindings=False):
+    BINDINGS: ClassVar[list[BindingType]] = [
+        binding
+        for binding in TimeDistance.BINDINGS
+        if isinstance(binding, Binding) and binding.action.startswith(("pan", "zoom", "reset"))
+    ]
+
+    def __init__(self, picture: Picture, id: str) -> None:
+        self.proposal, self.preview = Json(), Json()
+        super().__init__(picture, id)
+
+    @property
+    def period_s(self) -> tuple[float, float]:
+        """From just before now until well after the last train has given way, in steps so that it does not creep."""
+        now_s = self._picture.now_s
+        times = [goal["earliest"] for goal in self.proposal.get("goals", ())] + [self.proposal.get("decide_by")]
+        last_s = max((datetime.fromisoformat(time).timestamp() for time in times if time), default=now_s)
+        span_s = next((span_s for span_s in _SPANS_S if span_s * 0.9 > last_s + _BEYOND_S - now_s), _SPANS_S[-1])
+        from_s = now_s - span_s * self._zoom * 0.1 if self._from_s is None else self._from_s
+        return from_s, from_s + span_s * self._zoom
+
+    def draw(self) -> Canvas:
+        if not self.line:
+            return Canvas(*self.size)
+        canvas, known = self._frame(), {train["key"]: train["lines"] for train in self._drawn()}
+        changed = list(zip(self.preview.get("trains", ()), cycle(_COLOURS)))
+        for lines in known.values():
+            for piece in (*lines["actual"], *lines["upper"]):
+                canvas.line(piece, _OTHER, every=2)
+        for train, colour in changed:
+            lines = known.get(train["key"], {"actual": (), "upper": ()})
+            for piece in lines["upper"]:
+                canvas.line(piece, colour, every=3)
+            for piece in lines["actual"]:
+                canvas.line(piece, colour)
+        for train, colour in changed:
+            for piece in train["proposed"]:
+                canvas.line(piece, f"bold {colour}")
+        for train, colour in changed:
+            label = plain(train["train"])[:12]
+            for column, row in (canvas.cell(*point) for piece in train["proposed"] for point in piece):
+                start = column - cell_len(label) - 1
+                if (
+                    canvas.inside(start, row)
+                    and canvas.inside(column, row)
+                    and canvas.free(start, row, cell_len(label))
+                ):
+                    canvas.write(start, row, label, f"bold {colour}")
+                    break
+        return canvas
