@@ -71,7 +71,7 @@ def _free_routes(found: Selection) -> Iterator[tuple[int, Route]]:
     """For the conflicts that cost time. A centre agrees to a route if the track that it adds is free meanwhile."""
     graph = found.graph
     ways = (way for choice in found.choices if choice.way.added_s for way in (choice.way, choice.other))
-    for way, train, near in ((way, *place) for way in ways for place in _movable(graph, way)):
+    for way, train, near in ((own, *place) for own in ways for place in _movable(graph, own)):
         route, ops = graph.routes[train], graph.problem.trains[train]
         for other in graph.problem.detours(train, route, near, _FORKS):
             added, left = set(other) - set(route), set(route) - set(other)
