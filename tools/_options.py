@@ -22,6 +22,7 @@ class Strategy(Enum):
     CENTRES_SEQUENCE = "centres-sequence"
     CENTRES = "centres"
     RULES = "rules"
+    PRIORITIES = "priorities"
     SEARCH = "search"
 
 
@@ -32,6 +33,7 @@ class Benchmark(Enum):
     INGEST = "ingest"
     LOAD = "load"
     MONITOR = "monitor"
+    PRIORITIES = "priorities"
     PROPOSALS = "proposals"
     RESCHEDULING = "rescheduling"
     STUDY = "study"
@@ -77,10 +79,25 @@ class Replaying(NamedTuple):
     report: Path | None
 
 
+class Grouping(Enum):
+    TRAIN = "train"
+    SECTION = "section"
+    DAY = "day"
+    SERVICE = "service"
+    CATEGORY = "category"
+    STATION = "station"
+
+
+class Source(Enum):
+    RECORDED = "recorded"
+    GENERATED = "generated"
+
+
 class Demo(Enum):
     PAPER = "paderborn-warburg"
     CORRIDOR = "corridor"
     JUNCTION = "junction"
+    MIXED = "mixed"
 
 
 class LogFormat(Enum):
@@ -103,7 +120,7 @@ Input = Annotated[
     list[str],
     Argument(
         metavar="INPUT",
-        help="railML files, or one TOML site file, or a bundled scenario: paderborn-warburg, corridor, junction.",
+        help="railML files, a TOML site file, or a bundled scenario: paderborn-warburg, corridor, junction, mixed.",
     ),
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
@@ -114,5 +131,9 @@ Seed = Annotated[int, Option(metavar="S", help="Decides how trains, drivers and 
 TraceFile = Annotated[Path | None, Option(metavar="F.csv", help="Write every train's position twice a second.")]
 CaptureFile = Annotated[Path, Argument(metavar="CAPTURE", help="pcap or pcapng, plain or gzipped.")]
 KeysFile = Annotated[Path | None, Option(metavar="F", help="The units' keys, as made by ovm keys.")]
+Workers = Annotated[
+    int | None, Option(metavar="N", min=1, max=256, help="Local processes.  [default: one for each core]")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Work on this Dask cluster, like tcp://host:8786.")]
 JunitFile = Annotated[Path | None, Option(metavar="F.xml", help="Write the result as JUnit XML.")]
 ReportFile = Annotated[Path | None, Option(metavar="F.html", help="Write a report with graphs, as one page.")]

@@ -12,6 +12,7 @@ from gateway._capture.replay import CYCLE_S
 from gateway._ground.commands import Accept, Command, CommandError, Order
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, Datagram
+from gateway._priorities.book import Book
 from gateway._service.gateway import Gateway
 from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, plan, propose
 
@@ -36,14 +37,22 @@ class Simulation:
         planned: Callable[[Snapshot, Plan], None] | None = None,
         dispatching: Dispatching | None = None,
         accepts: bool = False,
+        book: Book | None = None,
     ) -> None:
         self._accepts = accepts
         self.world = World(railway, scenario)
-        self.gateway = Gateway(Ground(simulated_timetable(railway, scenario, dispatching)))
+        self.gateway = Gateway(Ground(simulated_timetable(railway, scenario, dispatching)._replace(book=book)))
         self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
         self._cycle_s = self.world.time_s
         self.cycles = 0
         self.accepted: list[tuple[float, Proposal]] = []
+
+    @property
+    def penalty(self) -> float | None:
+        """All that has been rated, if there is a regime and a ground."""
+        if (regulator := self.gateway.regulator) is None or regulator.rater is None:
+            return None
+        return float(regulator.ledger.database.execute("SELECT total(penalty) FROM ratings").fetchone()[0])
 
     def record(self, path: Path, day: dt.date) -> None:
         self.gateway.record(Recorder(path, math.inf), _GATEWAY, self.world.time_s, day)

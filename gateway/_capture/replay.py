@@ -21,7 +21,7 @@ from gateway._service.gateway import Gateway
 from gateway._wire.codec import MalformedError, decode, is_signed
 from gateway._wire.layout import MAGIC
 from gateway._wire.messages import Advice, Frame, Report, SignOff, Targets
-from ovm import Railway, Snapshot, plan
+from ovm import Plan, Railway, Snapshot, plan
 
 CYCLE_S = 5.0
 _ANSWER_S = 0.5
@@ -48,6 +48,9 @@ class Replay:
     def __init__(self, timetables: Timetables, keys: Mapping[int, Permit] | None, cycle_s: float = CYCLE_S) -> None:
         self._timetables, self._keys, self._cycle_s = timetables, keys, cycle_s
         self.gateway: Gateway | None = None
+        self.planner: Callable[[Railway, Snapshot], Plan | None] = plan
+        self.began: Callable[[Gateway], None] = lambda gateway: None
+        """Is told of each new gateway, before that has heard anything."""
         self.exact = False
         """Whether the capture is a recording of ours."""
         self.warnings: dict[str, None] = {}
@@ -91,7 +94,7 @@ class Replay:
                 timetable._replace(unequipped=note.unequipped) if note.day else timetable, self._permits(note.allowed)
             )
             resume(ground, note.state)
-            self.gateway = Gateway(ground)
+            self._begin(ground)
             yield Moment(now_s, [])
         elif gateway is None:
             return
@@ -107,7 +110,14 @@ class Replay:
             yield Moment(now_s, gateway.tell(now_s, note.count))
         elif self._begun is not None:
             self.cycles += 1
-            gateway.end_cycle(plan(*self._begun) if note.note == "plan" else None, now_s)
+            gateway.end_cycle(self.planner(*self._begun) if note.note == "plan" else None, now_s)
+
+    def _begin(self, ground: Ground) -> Gateway:
+        if self.gateway is not None:
+            self.gateway.settle(0.0, [])
+        self.gateway = Gateway(ground)
+        self.began(self.gateway)
+        return self.gateway
 
     def _permits(self, allowed: notes.Allowed) -> dict[int, Permit] | None:
         if allowed is None:
@@ -142,8 +152,8 @@ class Replay:
             self.skipped += 1
             return
         if self.gateway is None:
-            self.gateway, self._cycled_s = Gateway(Ground(self._timetables(now_s, None), self._keys)), now_s
-            self._cycled_s -= 2 * _ONE_CYCLE_S * answered
+            self.gateway = self._begin(Ground(self._timetables(now_s, None), self._keys))
+            self._cycled_s = now_s - 2 * _ONE_CYCLE_S * answered
         while not answered and self._cycled_s + self._cycle_s <= now_s:
             idle = self._cycled_s > self._now_s + _IDLE_S
             yield self._cycle(now_s if idle else self._cycled_s + self._cycle_s)
@@ -185,7 +195,8 @@ class Replay:
         self._cycled_s, self._told = now_s, set()
         self.cycles += 1
         self.gateway.use(self._timetables(now_s, None), now_s)
-        return Moment(now_s, self.gateway.cycle(now_s))
+        self.gateway.end_cycle(self.planner(*self.gateway.begin_cycle(now_s)), now_s)
+        return Moment(now_s, self.gateway.tell(now_s, len(self.gateway.ground.untold)))
 
 
 def plausible(time_s: float) -> bool:

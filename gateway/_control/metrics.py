@@ -47,6 +47,7 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         gateway, cycles = self._service.gateway, self._service.cycles
         ground, plan = gateway.ground, gateway.ground.plan
+        penalty = gateway.regulator.penalty(self._service.now_s()) if gateway.regulator else 0
         datagrams = CounterMetricFamily("ovm_datagrams", "Datagrams by what became of them", labels=["verdict"])
         for verdict, count in {"accepted": 0, **ground.counts, "sent": gateway.traffic.sent}.items():
             datagrams.add_metric([verdict], count)
@@ -70,6 +71,7 @@ class Metrics(Collector):
             ("conflicts", "Conflicts before resolution", len(plan.conflicts) if plan else 0),
             ("conflicts_unresolved", "Conflicts that no target resolves", len(plan.unresolved) if plan else 0),
             ("proposals", "Proposals on show", len(gateway.board.shown)),
+            ("penalty_today", "Rated since midnight, in the regime's currency", penalty),
             ("commands", "Commands in force", len(ground.operations.orders)),
             ("file_faults", "Files that cannot be written", len(gateway.faults)),
             ("last_cycle_timestamp_seconds", "End of the last cycle, on the gateway's clock", cycles.ended_s or 0),

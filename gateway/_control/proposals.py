@@ -42,6 +42,7 @@ def _view(desk: Desk, railway: Railway, rank: int, id: str, proposal: Proposal) 
         ],
         broken=[_connection(railway, connection) for connection in proposal.broken],
         kept=[_connection(railway, connection) for connection in proposal.kept],
+        penalty=proposal.penalty and round(proposal.penalty, 2),
     )
 
 
@@ -52,7 +53,11 @@ def _number(railway: Railway, key: str) -> str:
 def _effect(railway: Railway, proposal: Proposal, effect: Effect) -> views.EffectView:
     train, preview = railway.trains[effect.train], proposal.previews[effect.train]
     view = views.EffectView(
-        key=train.key, train=train.number, delay_s=round(effect.delay_s, 1), energy_kwh=round(effect.energy_kwh, 1)
+        key=train.key,
+        train=train.number,
+        delay_s=round(effect.delay_s, 1),
+        energy_kwh=round(effect.energy_kwh, 1),
+        penalty=effect.penalty and round(effect.penalty, 2),
     )
     if preview.calls[-1].station == train.calls[-1].station:
         # The last two points are the arrival at the destination, and the leaving of it.

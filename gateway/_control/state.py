@@ -8,6 +8,7 @@ from gateway._control.service import Desk, Player
 from gateway._control.trains import conflict_views, shown_trains, train_row
 from gateway._ground.commands import Order
 from gateway._ground.links import address_text
+from gateway._service.gateway import fault_text
 from gateway._service.traffic import Message
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.describe import body_text, frame_json
@@ -17,7 +18,7 @@ _BATCH = 50
 
 def health(desk: Desk) -> views.Health:
     service = desk.service
-    faults = [f"the {what} cannot be written: {why}" for what, why in service.gateway.faults.items()]
+    faults = [f"{fault_text(what)}: {why}" for what, why in service.gateway.faults.items()]
     faults += ["the last cycle failed"] * service.cycles.last_failed
     return views.Health(status="degraded" if faults else "ok", time=desk.time(service.now_s()), faults=faults)
 
@@ -62,9 +63,21 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
         playing=service.playing() if isinstance(service, Player) else None,
         search=search_view(desk),
         proposals=proposal_views(desk),
+        regulation=_regulation(desk, now_s),
         trains=rows,
         conflicts=conflicts,
         commands=[order_view(desk, order) for order in gateway.ground.operations.orders.values()],
+    )
+
+
+def _regulation(desk: Desk, now_s: float) -> views.RegulationView | None:
+    if (regulator := desk.service.gateway.regulator) is None:
+        return None
+    regime = regulator.book.regime
+    return views.RegulationView(
+        penalty=round(regulator.penalty(now_s), 2) if regime else None,
+        currency=regime.currency if regime else "",
+        sets={section: change.set_name for section, change in regulator.ledger.switches.items()},
     )
 
 

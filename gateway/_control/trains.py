@@ -77,6 +77,8 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         acknowledged=link.acknowledged == link.plan if link and link.targets else None,
         diverted=key in ground.operations.diversions,
     )
+    if (regulator := desk.service.gateway.regulator) is not None:
+        row.priority = regulator.standing(key, run_m)[1].value
     if fix is not None and run_m >= path.length_m - AT_STOP_M and (link is None or not fix.state.speed_mps):
         row.status = "arrived"
     elif key in ground.operations.withheld:
@@ -124,8 +126,9 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
         planned = _kmh(
             zip(prediction.run_m[1:-1][moving], np.minimum(steps_m[moving] / steps_s[moving], top_mps), strict=True)
         )
-    told = link.advice if link else None
+    told, row = link.advice if link else None, train_row(desk, key, now_s)
     return views.TrainView(
+        priority=_priority(desk, row, now_s),
         routes=[] if prediction is None else list(islice(_routes(desk, railway.paths[key], prediction), _MOST_ROUTES)),
         speed_advice=views.SpeedView(action=told.action, speed_kmh=round(told.speed_mps * 3.6), until_m=told.until_m)
         if told
@@ -133,11 +136,19 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
         limits=_kmh((max(run_m, 0), min(mps, top_mps)) for run_m, mps in railway.paths[key].limits),
         actual=_kmh(desk.service.gateway.history.of(key)[:, 1:].tolist()),
         planned=planned,
-        row=train_row(desk, key, now_s),
+        row=row,
         length_m=round(railway.paths[key].length_m, 1),
         calls=calls,
         targets=[target_view(desk, target) for target in (link.targets if link else ())],
     )
+
+
+def _priority(desk: Desk, row: views.TrainRow, now_s: float) -> views.PriorityView | None:
+    if (regulator := desk.service.gateway.regulator) is None:
+        return None
+    section, standing = regulator.standing(row.key, row.run_m)
+    penalty = round(regulator.penalty(now_s, row.key), 2) if regulator.rater else None
+    return views.PriorityView(value=standing.value, section=section, why=standing.why, penalty=penalty)
 
 
 def _routes(desk: Desk, path: Path, prediction: Prediction) -> Iterator[views.RouteView]:

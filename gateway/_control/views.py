@@ -71,6 +71,7 @@ class TrainRow:
     plan: int | None
     acknowledged: bool | None
     diverted: bool
+    priority: int | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -127,6 +128,7 @@ class EffectView:
     energy_kwh: float
     late_s: float | None = None
     otherwise_late_s: float | None = None
+    penalty: float | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -153,6 +155,7 @@ class ProposalView:
 
     All is against doing nothing. `saved_s` is weighted, in seconds of a train with 100 passengers; `delay_s` and
     `energy_kwh` are the sums of the effects. `broken` connections are lost only if it is accepted, `kept` only if not.
+    With a regime, `penalty` is the change in what is due.
     """
 
     id: str
@@ -170,6 +173,7 @@ class ProposalView:
     goals: list[GoalView]
     broken: list[ConnectionView]
     kept: list[ConnectionView]
+    penalty: float | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -240,6 +244,25 @@ class Steering:
 
 
 @dataclass(slots=True, kw_only=True)
+class RegulationView:
+    """`penalty` is what has been rated since midnight, if there is a regime. `sets` are in force, by section."""
+
+    penalty: float | None
+    currency: str
+    sets: dict[str, str]
+
+
+@dataclass(slots=True, kw_only=True)
+class PriorityView:
+    """From 1 to 9, the highest, in the section where the train is. `penalty` is that of this run so far."""
+
+    value: int
+    section: str
+    why: str
+    penalty: float | None
+
+
+@dataclass(slots=True, kw_only=True)
 class State:
     """`datagrams` counts those received by what became of them."""
 
@@ -259,6 +282,7 @@ class State:
     playing: Playing | None
     search: SearchView
     proposals: list[ProposalView]
+    regulation: RegulationView | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -299,6 +323,7 @@ class TrainView:
     routes: list[RouteView]
     speed_advice: SpeedView | None
     corridor: int | None = None
+    priority: PriorityView | None = None
     limits: Polyline
     actual: Polyline
     planned: Polyline

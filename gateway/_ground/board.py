@@ -2,12 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import NamedTuple
 
 from gateway._ground.commands import Accept, CloseTrack, CommandError, Halt, Order, Reject
 from gateway._ground.ground import Ground
 from ovm import Dispatching, Proposal, Railway, Snapshot
+from ovm._dispatch.priorities import Priorities
 
 EVERY_S = 30.0
 _RENEW_S = 10.0
@@ -44,8 +46,10 @@ def id_of(proposal: Proposal) -> str:
 
 
 class Board:
-    def __init__(self, ground: Ground) -> None:
-        self._ground = ground
+    """`priorities` gives those in force."""
+
+    def __init__(self, ground: Ground, priorities: Callable[[], Priorities | None]) -> None:
+        self._ground, self._priorities = ground, priorities
         self._shown: dict[str, Proposal] = {}
         self._gone: dict[str, str] = {}
         """Why each has left the board."""
@@ -125,6 +129,7 @@ class Board:
             return None
         self.searched_s = snapshot.time_s
         rejected = tuple(frozenset(order.rejected) for order in ground.operations.orders.values() if order.rejected)
+        terms = replace(terms, priorities=self._priorities() or terms.priorities)
         return Question(railway, snapshot, Search(terms, tuple(self.shown.values()), rejected), last_order)
 
     def answer(self, question: Question, proposals: Iterable[Proposal]) -> None:

@@ -19,6 +19,7 @@ from gateway._ground.operations import Operations
 from gateway._ground.surprise import surprises
 from gateway._ground.tracker import Rejection, Tracker
 from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit, Units
+from gateway._priorities.book import Book
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
 from ovm import Closure, Connection, Dispatching, Plan, Railway, Restriction, Snapshot, Train, TrainState
@@ -42,6 +43,8 @@ class Timetable(NamedTuple):
     connections: Sequence[Connection] = ()
     dispatching: Dispatching | None = None
     """Without it, there are no proposals."""
+    book: Book | None = None
+    """Without it, there are no priorities and no penalties."""
 
 
 class Hearing(NamedTuple):

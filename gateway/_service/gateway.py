@@ -5,9 +5,10 @@ and never the advice.
 """
 
 import logging
+import math
 import sqlite3
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
@@ -23,10 +24,13 @@ from gateway._ground.interpretation import interpret
 from gateway._ground.links import Address, Datagram
 from gateway._ground.tracker import Fix
 from gateway._ground.units import MAX_AHEAD_S, Permit, Unit
+from gateway._priorities.book import RuleError
+from gateway._priorities.regulator import Regulator
 from gateway._service.history import History
 from gateway._service.traffic import Traffic
+from gateway._store.schema import open_database
 from gateway._store.store import EVERY_UNIT, Store
-from ovm import Plan, Railway, Snapshot, plan
+from ovm import Connection, Plan, Railway, Snapshot, plan
 
 _log = logging.getLogger("ovm.gateway")
 _JOURNAL = 1000
@@ -39,12 +43,15 @@ class Gateway:
     def __init__(self, ground: Ground) -> None:
         self.ground = ground
         self.traffic, self.history = Traffic(), History()
-        self.board = Board(ground)
+        self.board = Board(ground, lambda: self.regulator.priorities() if self.regulator else None)
+        self.regulator: Regulator | None = None
+        self.priorities_file: sqlite3.Connection | None = None
+        """Where the priorities and ratings are kept while there is no store."""
         self.listeners: list[Callable[[Event | Order], None]] = []
         self.journal: deque[Order] = deque(maxlen=_JOURNAL)
         self.store: Store | None = None
         self.faults: dict[str, str] = {}
-        """What is wrong with the recording or the state file."""
+        """What is wrong with the recording, the state file or the rules for priorities."""
         self._recorder: Recorder | None = None
         self._local: Address = ("127.0.0.1", 0)
         self._day: date | None = None
@@ -67,6 +74,7 @@ class Gateway:
                 state = replace(state, run_m=ground.tracker.atlas.actual_m(key, state.run_m))
                 progress = passages.first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
+        self.regulate(now_s)
 
     def record(self, recorder: Recorder, local: Address, now_s: float, day: date | None = None) -> None:
         """Call between two cycles. `day` is the service day, if the timetable is of that one alone."""
@@ -94,8 +102,30 @@ class Gateway:
             self._start(now_s)
         self._note(notes.Step(note="cycle", time_s=now_s))
         snapshot = self.ground.snapshot(now_s)
+        self.regulate(now_s, snapshot.connections)
         self.board.begun(snapshot)
         return self.ground.railway, snapshot
+
+    def regulate(self, now_s: float, connections: Sequence[Connection] | None = None) -> None:
+        """Brings the priorities up to date. Without a state file they last as long as the process."""
+        if (book := (timetable := self.ground.timetable).book) is None:
+            self.regulator = None
+            return
+        try:
+            old = self.regulator
+            if old is None or old.timetable.railway is not timetable.railway:
+                database = self.store.database if self.store else self.priorities_file
+                if database is None:
+                    database = self.priorities_file = open_database(":memory:")
+                self.regulator = Regulator(self.ground, book, database, now_s, old)
+            assert self.regulator is not None
+            if self.regulator.review(now_s, timetable.connections if connections is None else connections):
+                self.board.searched_s = -math.inf
+            self.faults.pop("priorities", None)
+            if fault := self.regulator.fault:
+                raise RuleError(fault)
+        except (sqlite3.Error, RuleError) as error:
+            self._fault("priorities", error)
 
     def end_cycle(self, result: Plan | None, now_s: float) -> None:
         """None stands for a cycle that failed. Call `tell` afterwards, until `ground.untold` is empty."""
@@ -153,6 +183,11 @@ class Gateway:
             for listener in self.listeners:
                 listener(event)
         self._write(Recorder.flush)
+        if self.regulator is not None:
+            try:
+                self.regulator.see(events)
+            except sqlite3.Error as error:
+                self._fault("priorities", error)
         if self.store is None:
             return
         fixes, atlas = ground.tracker.fixes, ground.tracker.atlas
@@ -220,5 +255,9 @@ class Gateway:
 
     def _fault(self, what: str, error: Exception) -> None:
         if what not in self.faults:
-            _log.error("a file cannot be written", extra={"fields": {"file": what, "cause": str(error)}})
+            _log.error(fault_text(what), extra={"fields": {"cause": str(error)}})
         self.faults[what] = str(error)
+
+
+def fault_text(what: str) -> str:
+    return "the priorities are not kept up to date" if what == "priorities" else f"the {what} cannot be written"

@@ -26,6 +26,7 @@ MIGRATIONS = (
         accuracy_m REAL NOT NULL
     );
     """,
+    (Path(__file__).parent / "priorities.sql").read_text(encoding="utf-8"),
 )
 
 

@@ -93,6 +93,7 @@ class Store:
             for table, column in (
                 ("plans", "time_s"),
                 ("actuals", "time_s"),
+                ("ratings", "time_s"),
                 ("commands", "until_s"),
                 ("positions", "time_s"),
             ):

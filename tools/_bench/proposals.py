@@ -14,11 +14,12 @@ import numpy as np
 from das_emulator import Scenario, World
 from ovm import Railway
 from ovm._dispatch.proposals.proposing import compile_proposals
-from tools._bench.study import SEEDS, interval
+from tools._bench.study import SEEDS
 from tools._commands.demo import demo_site
 from tools._commands.loading import scenario_of
 from tools._input.site import Site
 from tools._options import Demo, Mode
+from tools._show.confidence import interval
 from tools._show.terminal import progress
 from tools._simulation import Simulation
 

@@ -1,10 +1,7 @@
 """The busy corridor in every mode, over many seeds. Each seed gives all modes the same delays, trains and drivers."""
 
-import math
 import multiprocessing
 import os
-import statistics
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -17,6 +14,7 @@ from tools._commands.loading import scenario_of, unequipped_by_lot
 from tools._input.site import Site
 from tools._options import Demo, Mode
 from tools._report.runs import Tracing
+from tools._show.confidence import interval
 from tools._show.terminal import progress
 from tools._simulation import simulate
 
@@ -69,13 +67,6 @@ def one_run(job: tuple[Setting, int]) -> dict[str, float]:
         "faults": len(world.violations) + sum(not outcome.finished for outcome in outcomes),
         **(coverage.judge(tracing.simulated("", railway, world), set(scenario.delays_s)) if judged else {}),
     }
-
-
-def interval(values: Sequence[float], digits: int) -> str:
-    """The mean, and half its 95% confidence interval. The quantile is Student's, by the Cornish-Fisher series."""
-    free, z = len(values) - 1, 1.959964
-    t = z + (z**3 + z) / (4 * free) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * free**2)
-    return f"{statistics.mean(values):.{digits}f} ± {t * statistics.stdev(values) / math.sqrt(free + 1):.{digits}f}"
 
 
 def summary(runs: dict[Setting, list[dict[str, float]]]) -> tuple[str, list[dict[str, object]]]:

@@ -8,11 +8,12 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from tools._cli import secrets, service, studies
+from tools._cli import priorities, secrets, service, studies
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 app.add_typer(studies.app)
 app.add_typer(service.app)
+app.add_typer(priorities.app, name="priorities")
 app.add_typer(secrets.keys, name="keys")
 app.add_typer(secrets.tokens, name="tokens")
 

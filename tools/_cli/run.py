@@ -12,12 +12,14 @@ _YOUNG_OBJECTS = 50_000
 
 
 def run(command: str, *arguments: object) -> None:
+    """`command` is a module, whose `run` is called, or MODULE:FUNCTION."""
     from railml import InputError
     from tools._show.terminal import note
 
     gc.set_threshold(_YOUNG_OBJECTS, 50, 1000)
     try:
-        status = importlib.import_module(f"tools._commands.{command}").run(*arguments)
+        module, _, function = command.partition(":")
+        status = getattr(importlib.import_module(f"tools._commands.{module}"), function or "run")(*arguments)
         sys.stdout.flush()
     except InputError as error:
         note(f"error: {error}")

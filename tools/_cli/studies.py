@@ -28,7 +28,7 @@ app = typer.Typer()
 
 @app.command()
 def demo(
-    scenario: Annotated[Demo, typer.Argument(help="Two trains, 48 or 200.")] = Demo.PAPER,
+    scenario: Annotated[Demo, typer.Argument(help="Two trains, 48, 200, or 48 with priorities.")] = Demo.PAPER,
     monitor: Annotated[bool, Option("--monitor", help="Watch gateway and trains in the monitor.")] = False,
     report: ReportFile = None,
     spread: Annotated[bool, Option("--spread", help="Vary block lengths, drivers and seeds. Takes minutes.")] = False,

@@ -8,6 +8,10 @@ from tools._show.terminal import print_json, print_table
 
 
 def run(name: Benchmark, scale: float, data: Path | None, as_json: bool) -> int:
+    if name is Benchmark.PRIORITIES:
+        from tools._bench.priorities import report
+
+        return report(scale, as_json)
     measure = importlib.import_module(f"tools._bench.{name.value}").measure
     title, rows = measure(scale, data) if name in (Benchmark.DISPATCH, Benchmark.DRIVING) else measure(scale)
     if as_json:

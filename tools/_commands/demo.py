@@ -29,6 +29,7 @@ _ABOUT = {
     Demo.PAPER: ("Paderborn–Warburg", "An express follows a regional train that left 5 min late. A reconstruction."),
     Demo.CORRIDOR: ("Busy corridor", "48 mixed trains on 45 km of invented double track, half of them late."),
     Demo.JUNCTION: ("Junction", "200 trains on an invented main line and two branches, half of them late."),
+    Demo.MIXED: ("Mixed traffic", "The busy corridor with connections, a performance regime and priorities."),
 }
 
 

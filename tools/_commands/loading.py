@@ -2,11 +2,17 @@
 
 import glob
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import replace
 from random import Random
 
 from das_emulator import Faults, Scenario
+from gateway._priorities.ledger import Ledger
+from gateway._priorities.loading import load
+from gateway._priorities.regulator import in_force
+from gateway._store.schema import open_database
 from ovm import Closure, Dispatching, Railway, Restriction
+from ovm._dispatch.priorities import Priorities
 from railml import InputError
 from tools._input import arguments
 from tools._input.settings import RandomDelays
@@ -45,6 +51,15 @@ def require_trains(site: Site, railway: Railway) -> None:
 
 def terms_of(site: Site, strategy: Strategy | None) -> Dispatching:
     return site.dispatching if strategy is None else replace(site.dispatching, strategy=strategy.value)
+
+
+def filed_priorities(site: Site, railway: Railway) -> Priorities:
+    """The standard set of the rule file, without what a state file has learnt."""
+    if site.book is None:
+        return Priorities()
+    with closing(open_database(":memory:")) as database:
+        load(ledger := Ledger(database), site.book, railway, site.connections(railway), 0.0)
+        return in_force(ledger, site.book, railway, railway.trains, site.connections(railway))
 
 
 def random_delays(railway: Railway, law: RandomDelays, seed: int) -> dict[str, float]:

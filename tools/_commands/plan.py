@@ -2,11 +2,12 @@
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from ovm import plan, prepare, propose
 from ovm._dispatch.proposals.proposing import compile_proposals
-from tools._commands.loading import mention_findings, terms_of
+from tools._commands.loading import filed_priorities, mention_findings, terms_of
 from tools._input.site import open_site
 from tools._input.states import read_states
 from tools._options import Strategy
@@ -33,7 +34,9 @@ def run(
     if proposals or strategy is not None:
         compile_proposals()
         started_s = time.perf_counter()
-        found = propose(railway, snapshot, terms_of(site, strategy))
+        found = propose(
+            railway, snapshot, replace(terms_of(site, strategy), priorities=filed_priorities(site, railway))
+        )
         document |= {"search_s": time.perf_counter() - started_s, "proposals": proposals_json(site, railway, found)}
     if as_json:
         print_json(document)

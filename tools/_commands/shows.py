@@ -22,7 +22,7 @@ _RATE = 10.0
 def demonstration(name: str, rate: float = _RATE) -> tuple[Site, Playback]:
     site = open_site([name])
     railway = site.model.railway([site.first_day()])
-    reel = SimulationReel(Simulation(railway, scenario_of(site, railway, Mode.OVM, (), seed=1)))
+    reel = SimulationReel(Simulation(railway, scenario_of(site, railway, Mode.OVM, (), seed=1), book=site.book))
     while reel.cycles < 2 and reel.advance():
         pass
     return site, Playback(reel, rate)

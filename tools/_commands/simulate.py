@@ -14,7 +14,7 @@ from tools._options import Mode, Strategy
 from tools._report.runs import Tracing
 from tools._show.outcomes import Trace, outcomes_json, print_outcomes
 from tools._show.performance import stall_text
-from tools._show.terminal import note, print_json, print_table, progress, writing
+from tools._show.terminal import note, print_json, print_table, progress, say, writing
 from tools._simulation import Simulation
 
 
@@ -41,7 +41,8 @@ def run(
     # The signallers keep one of the two baselines by themselves.
     as_usual = strategy is Strategy.FCFS if railway.rules.order == "first_come" else strategy is Strategy.TIMETABLE
     terms = None if strategy is None or as_usual else terms_of(site, strategy)
-    simulation = Simulation(railway, scenario_of(site, railway, mode, delays, seed), None, terms, accepts=True)
+    scenario = scenario_of(site, railway, mode, delays, seed)
+    simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book)
     if record is not None:
         with writing(record):
             simulation.record(record, day)
@@ -60,7 +61,7 @@ def run(
             runs.insert(0, tracing.simulated("unassisted", railway, alone))
         write_report(report, site, Path(site.name).name, f"A simulation of {day} with seed {seed}.", runs)
     accepted = None if strategy is None else simulation.accepted
-    return conclude(site, world, f"Mode {mode.value}, seed {seed}", as_json, accepted)
+    return conclude(site, world, f"Mode {mode.value}, seed {seed}", as_json, accepted, simulation.penalty)
 
 
 @contextmanager
@@ -86,16 +87,24 @@ def watching(
 
 
 def conclude(
-    site: Site, world: World, title: str, as_json: bool, accepted: Sequence[tuple[float, Proposal]] | None = None
+    site: Site,
+    world: World,
+    title: str,
+    as_json: bool,
+    accepted: Sequence[tuple[float, Proposal]] | None = None,
+    penalty: float | None = None,
 ) -> int:
     if as_json:
         decisions = [{"time": site.iso(time_s), "title": p.title, "actions": p.actions} for time_s, p in accepted or ()]
-        print_json(outcomes_json(site, world) | ({} if accepted is None else {"decisions": decisions}))
+        rated = {} if penalty is None else {"penalty": round(penalty, 2)}
+        print_json(outcomes_json(site, world) | rated | ({} if accepted is None else {"decisions": decisions}))
     else:
         if accepted:
             rows = ([site.clock(time_s), "\n".join(proposal.actions)] for time_s, proposal in accepted)
             print_table("Accepted proposals", ["Time", "Actions"], rows)
         print_outcomes(site, world, title)
+        if penalty is not None and site.dispatching.regime is not None:
+            say(f"Penalty of the trains that report: {penalty:,.0f} {site.dispatching.regime.currency}.")
     for violation in world.violations:
         note(f"safety violation: {violation}")
     unfinished = [outcome.train.number for outcome in world.outcomes() if not outcome.finished]

@@ -117,6 +117,7 @@ class Dispatch(Table):
     turn_s: _Seconds = 300
     peak_load: _Share = 0.85
     rules: str | None = None
+    minimise: Literal["penalty", "passengers"] = "penalty"
 
 
 class Change(Table):
@@ -140,6 +141,8 @@ class Settings(Table):
     railml: Texts = Field(min_length=1)
     timezone: str | None = None
     date: dt.date | None = None
+    regime: str | None = None
+    priorities: str | None = None
     blocking: Blocking = Blocking()
     prediction: Prediction = Prediction()
     defaults: Defaults = Defaults()

@@ -2,16 +2,22 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 import railml
 from gateway._ground.ground import Timetable
+from gateway._priorities.book import Book
 from ovm import Closure, Connection, Railway, Restriction, Rules, Signalling, Train
 from railml import InputError
 from tools._input.arguments import instant
 from tools._input.dispatching import connections_of, dispatching_of
+from tools._input.names import Names
+from tools._input.priorities import read_book
+from tools._input.regime import read_regime
 from tools._input.settings import Settings, Works
 from tools._input.toml import read_toml, suggestion
 
@@ -47,11 +53,12 @@ def open_site(inputs: Sequence[str]) -> "Site":
             raise InputError(
                 f"{paths[0]}: railml names {file}, which does not exist; paths are relative to the site file"
             )
-    return Site(inputs[0], settings, files)
+    return Site(inputs[0], settings, files, paths[0].parent)
 
 
 class Site:
-    def __init__(self, name: str, settings: Settings, files: Sequence[Path]) -> None:
+    def __init__(self, name: str, settings: Settings, files: Sequence[Path], folder: Path = Path()) -> None:
+        self._folder = folder
         self.name, self.settings, self.files = name, settings, [Path(name), *files]
         self.zone = ZoneInfo(settings.timezone or "UTC")
         self.model = railml.read(files, _options(settings))
@@ -67,9 +74,34 @@ class Site:
                 raise InputError(
                     f'{name}: [[signalling]]: there is no track "{part.track}"{suggestion(part.track, list(tracks))}'
                 )
-        self.dispatching = dispatching_of(settings, Path(name).parent)
+        self.dispatching = dispatching_of(settings, folder)
         self._connections: tuple[Railway, tuple[Connection, ...]] | None = None
         self._window: tuple[dt.date, Railway] | None = None
+        self.book = self._book() if (settings.regime or settings.priorities) and self.model.usable else None
+        if self.book is not None:
+            self.dispatching = replace(self.dispatching, regime=self.book.regime)
+
+    @cached_property
+    def names(self) -> Names:
+        running = self.model.railway([day := self.first_day()])
+        return Names(running.with_trains([*running.trains.values(), *self.model.resting(day).trains.values()]))
+
+    def _book(self) -> Book:
+        settings, book = self.settings, Book(timezone=self.zone.key)
+        if settings.regime is not None:
+            book = book._replace(regime=read_regime(self._beside("regime", settings.regime), self.names))
+        if settings.priorities is not None:
+            path = self._beside("priorities", settings.priorities)
+            book = read_book(path, book, self.names, self.connections(self.names.railway))
+        return book
+
+    def _beside(self, key: str, name: str) -> Path:
+        if not (path := self._folder / name.replace("\\", "/")).exists():
+            raise InputError(
+                f"{self.name}: {key} names {path}, which does not exist; paths are relative to the site file"
+            )
+        self.files.append(path)
+        return path
 
     def first_day(self, number: str | None = None) -> dt.date:
         """The site's date, or else today; or the nearest day with trains, if there is no date and none run today."""
@@ -98,7 +130,13 @@ class Site:
             self.dispatching if self.settings.dispatching.proposals else None,
         )
         return Timetable(
-            railway, equipment.fitted, equipment.unequipped, self.works, self.connections(railway), dispatching
+            railway,
+            equipment.fitted,
+            equipment.unequipped,
+            self.works,
+            self.connections(railway),
+            dispatching,
+            self.book,
         )
 
     def connections(self, railway: Railway) -> tuple[Connection, ...]:

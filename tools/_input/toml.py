@@ -3,7 +3,9 @@
 import difflib
 import re
 import tomllib
+from bisect import bisect_left
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
@@ -53,6 +55,31 @@ def read_toml(path: Path, model: type[_Model]) -> _Model:
         raise InputError(f"{path}{':' + line[1] if line else ''}: this is not valid TOML: {error}{hint}") from error
     except ValidationError as error:
         raise InputError("\n".join(_explain(path, text, model, fault) for fault in error.errors()[:20])) from error
+
+
+class Places:
+    """Names the file and line of a key, for a fault that shows only after the file has been read."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._text = path, toml_text(path)
+        self._tables: dict[str, list[int]] = {}
+
+    def of(self, *keys: str | int) -> str:
+        """`keys` are a list of tables, an index into it, and a key there."""
+        table, index, *rest = keys
+        assert isinstance(table, str) and isinstance(index, int)
+        if table not in self._tables:
+            heads = re.finditer(rf"^[ \t]*\[\[[ \t]*{table}[ \t]*\]\]", self._text, re.M)
+            self._tables[table] = [head.start() for head in heads]
+        if index >= len(starts := self._tables[table]):
+            return f"{self._path}{_line(self._text, keys)}"
+        after = self._text.find("\n[", starts[index] + 1)
+        inside = _line(self._text[starts[index] : after if after > 0 else None], rest) or ":1"
+        return f"{self._path}:{bisect_left(self._breaks, starts[index]) + int(inside[1:])}"
+
+    @cached_property
+    def _breaks(self) -> list[int]:
+        return [found.start() for found in re.finditer("\n", self._text)]
 
 
 def _explain(path: Path, text: str, model: type[BaseModel], fault: Mapping[str, Any]) -> str:

@@ -32,8 +32,8 @@ def change(seconds: float) -> str:
     return minutes(seconds, signed=True) if round(seconds) else "0"
 
 
-def energy(kwh: float) -> str:
-    return f"{kwh:+.0f}" if round(kwh) else "0"
+def whole(change: float) -> str:
+    return f"{change:+.0f}" if round(change) else "0"
 
 
 def question(kind: str, proposal: Json) -> str:
@@ -59,7 +59,8 @@ def details(proposal: Json) -> RenderableType:
             parts.append(Text(plain(f"{text}, {link['passengers']:g} passengers."), colour))
     table = Table(box=None, header_style=f"bold {QUIET}", padding=(0, 1), pad_edge=False)
     table.add_column("Train")
-    for title in ("Late if not", "Late if so", "Change", "kWh"):
+    rated = proposal.get("penalty") is not None
+    for title in ("Late if not", "Late if so", "Change", "kWh", *["Penalty"] * rated):
         table.add_column(title, justify="right")
     for effect in proposal["effects"]:
         table.add_row(
@@ -67,7 +68,8 @@ def details(proposal: Json) -> RenderableType:
             delay(effect["otherwise_late_s"]),
             delay(effect["late_s"]),
             Text(change(effect["delay_s"]), GOOD if effect["delay_s"] < 0.5 else WARNING),
-            energy(effect["energy_kwh"]),
+            whole(effect["energy_kwh"]),
+            *[whole(effect.get("penalty") or 0)] * rated,
         )
     goals = [
         f"{goal['train']} can go on from {goal['place']} at {hms(goal['earliest'])}"

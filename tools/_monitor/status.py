@@ -28,6 +28,10 @@ def status_line(picture: Picture, wide: bool) -> Text:
     silent = sum(row["status"] == "silent" for row in picture.rows.values())
     link = f"link {state['units']} unit{'s' * (state['units'] != 1)}" + f", {silent} silent" * bool(silent)
     parts.append(Text(link, WARNING if silent or not state["units"] else GOOD))
+    if (regulation := state.get("regulation")) and regulation["penalty"] is not None:
+        parts.append(Text(plain(f"penalty {regulation['penalty']:,.0f} {regulation['currency']}")))
+    if regulation and (sets := sorted(set(regulation["sets"].values()))):
+        parts.append(Text(plain(f"set: {', '.join(sets)}"), WARNING))
     if count := len(picture.new_alarms):
         parts.append(Text(f" {count} ALARM{'S' * (count > 1)} ", f"bold reverse {BAD}"))
     if waiting := [proposal for proposal in picture.proposals if left_s(picture, proposal) >= 0]:

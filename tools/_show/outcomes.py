@@ -6,7 +6,7 @@ from typing import Any, TextIO
 
 from das_emulator import World
 from tools._input.site import Site
-from tools._show.terminal import minutes, print_table, say
+from tools._show.terminal import csv_cell, minutes, print_table, say
 
 
 def outcomes_json(site: Site, world: World) -> dict[str, Any]:
@@ -87,16 +87,11 @@ class Trace:
         self._writer.writerows(
             [
                 f"{world.time_s:.1f}",
-                _cell(seen.train.number),
+                csv_cell(seen.train.number),
                 f"{seen.run_m:.2f}",
                 f"{seen.speed_mps * 3.6:.2f}",
-                _cell(seen.place.track),
+                csv_cell(seen.place.track),
                 f"{seen.place.pos_m:.2f}",
             ]
             for seen in world.sightings()
         )
-
-
-def _cell(text: str) -> str:
-    """A spreadsheet would run text that begins like a formula."""
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -25,10 +25,16 @@ def proposals_json(site: Site, railway: Railway, proposals: Sequence[Proposal]) 
             "actions": proposal.actions,
             "reasons": proposal.reasons,
             "saved_s": round(proposal.saved_s, 1),
+            "penalty": proposal.penalty and round(proposal.penalty, 2),
             "decide_by": site.iso(proposal.decide_by_s),
             "effects": [
-                {"train": railway.trains[key].number, "delay_s": round(delay_s, 1), "energy_kwh": round(kwh, 1)}
-                for key, delay_s, kwh in proposal.effects
+                {
+                    "train": railway.trains[key].number,
+                    "delay_s": round(delay_s, 1),
+                    "energy_kwh": round(kwh, 1),
+                    "penalty": penalty and round(penalty, 2),
+                }
+                for key, delay_s, kwh, penalty in proposal.effects
             ],
             "goals": [
                 {"train": railway.trains[key].number, "place": place, "earliest": site.iso(a), "latest": site.iso(b)}
@@ -47,6 +53,8 @@ def print_proposals(site: Site, railway: Railway, proposals: Sequence[Proposal])
     for proposal, told in zip(proposals, proposals_json(site, railway, proposals), strict=True):
         say(f"Proposal {told['rank']}: {proposal.title}")
         say(f"  Saves {minutes(proposal.saved_s)} min, weighted. Decide by {site.clock(proposal.decide_by_s)}.")
+        if (regime := site.dispatching.regime) is not None:
+            say(f"  Changes the penalty by {told['penalty']:+z.0f} {regime.currency}.")
         for action in proposal.actions:
             say(f"  - {action}")
         for what, links in (("Breaks", told["broken"]), ("Keeps", told["kept"])):

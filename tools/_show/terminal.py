@@ -49,6 +49,11 @@ def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]
     console.print()
 
 
+def csv_cell(text: str) -> str:
+    """A spreadsheet would run text that begins like a formula."""
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
+
+
 def minutes(seconds: float | None, signed: bool = False) -> str:
     if seconds is None:
         return "–"

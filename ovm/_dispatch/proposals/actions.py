@@ -69,15 +69,7 @@ class Trials:
 
     def parts(self, actions: Actions) -> Iterator[Actions]:
         """What could be proposed on its own: the actions on each set of trains that go together, and on each train."""
-        groups: list[tuple[set[int], Actions]] = []
-        for action in actions:
-            trains = {action.train} if isinstance(action, Option) else {action.first, action.second}
-            touched = [group for group in groups if group[0] & trains]
-            groups = [group for group in groups if not group[0] & trains]
-            groups.append(
-                (trains.union(*(own for own, _ in touched)), (*(a for _, own in touched for a in own), action))
-            )
-        found = dict.fromkeys([*(own for _, own in groups), *_by_train(actions)])
+        found = dict.fromkeys([*connected(actions), *_by_train(actions)])
         for part in sorted(list(found)[: 4 * _MOST_GROUPS], key=self.cost)[:_MOST_GROUPS]:
             if self.cost(part) < self.cost(()) + ACTION_COST * len(part):
                 yield self.pruned(part)
@@ -100,6 +92,17 @@ class Trials:
         section = self.window.problem.resources[way.resource]
         between_trains = isinstance(section, int) and max(way.first, way.second) < len(self.window.standings)
         return Precedence(way.first, way.second, section) if between_trains else None
+
+
+def connected(actions: Actions) -> list[Actions]:
+    """By the sets of trains that they tie together."""
+    groups: list[tuple[set[int], Actions]] = []
+    for action in actions:
+        trains = {action.train} if isinstance(action, Option) else {action.first, action.second}
+        touched = [group for group in groups if group[0] & trains]
+        groups = [group for group in groups if not group[0] & trains]
+        groups.append((trains.union(*(own for own, _ in touched)), (*(a for _, own in touched for a in own), action)))
+    return [own for _, own in groups]
 
 
 def _by_train(actions: Iterable[Action]) -> Sequence[Actions]:

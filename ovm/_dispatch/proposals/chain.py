@@ -145,6 +145,6 @@ class Chain:
                 if transfer.feeder.finished:
                     link.earliest_s = max(link.earliest_s, round(transfer.ready_s))
             else:
-                price = round(transfer.connection.passengers * self._terms.missed_s)
+                price = round(self._terms._missed(transfer.connection, self._railway.trains))
                 link.costs += (Cost(0, 0, price),)
                 link.waivers += ((transfer, price),)

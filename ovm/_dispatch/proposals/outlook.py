@@ -1,5 +1,6 @@
 """What the real cycle makes of some measures: each train's delay and energy, and the connections that are lost."""
 
+from collections import defaultdict
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,7 +12,9 @@ from ovm._cycle.forecast import Forecast
 from ovm._cycle.snapshot import Connection, Snapshot
 from ovm._dispatch.proposals.measures import carried_out, onward_train
 from ovm._dispatch.proposals.terms import STOP_SHARE, Dispatching, Measures, Preview
+from ovm._dispatch.regime import Regime, due_s, penalty
 from ovm._railway.railway import Railway
+from ovm._railway.timetable import Train
 from ovm._running.compiled import Floats
 from ovm._running.performance import work_kwh
 
@@ -25,6 +28,8 @@ class Outlook(NamedTuple):
     broken: dict[tuple[str, str, str], Connection]
     faults: int
     """Conflicts that stay unresolved, and decided orders that cannot be kept."""
+    penalties: dict[str, float]
+    """By the regime, if there is one. That of a lost connection is the feeder's."""
 
     def energy_kwh(self, key: str) -> float:
         return sum(map(energy_kwh, self.forecasts[key]))
@@ -60,10 +65,28 @@ def outlook(
         cost += terms._weight(railway.trains[key]) * (late_s[-1] + STOP_SHARE * late_s[:-1].sum())
     broken = {(c.feeder, c.connector, c.station): c for c in (t.connection for t in cycle.transfers if t.broken)}
     cost += sum(connection.passengers for connection in broken.values()) * terms.missed_s
+    penalties: dict[str, float] = defaultdict(float)
+    if (regime := terms.regime) is not None:
+        for key, parts in forecasts.items():
+            penalties[key] = sum(_penalty(regime, railway.trains[key], part, part is parts[-1]) for part in parts)
+        for link in broken.values():
+            penalties[link.feeder] += regime.lost(link, changed.trains[link.feeder], changed.trains[link.connector])
+        cost = terms._scale * sum(penalties.values()) + sum(delays_s.values()) if terms._scale else cost
     faults = sum(meeting.head_on for meeting in cycle.meetings) + len(cycle.ordering.stuck())
     faults += sum(meeting.first != first for meeting, first in cycle.ordering.decided)
     faults += len({(conflict.first, conflict.second) for conflict in cycle.resolution.unresolved()})
-    return Outlook(float(cost), delays_s, forecasts, broken, faults)
+    return Outlook(float(cost), delays_s, forecasts, broken, faults, penalties)
+
+
+def _penalty(regime: Regime, train: Train, forecast: Forecast, final: bool) -> float:
+    """At the reference points ahead."""
+    itinerary = forecast.itinerary
+    calls, marks = itinerary.train.calls, itinerary.course.mark_m.searchsorted(itinerary.path.calls_m).tolist()
+    return sum(
+        penalty(regime.at(train, call, final and call is calls[-1]), forecast.expected_s[mark] - (due_s(call) or 0))
+        for call, mark in zip(calls, marks, strict=True)
+        if mark > forecast.at.mark
+    )
 
 
 def _late_s(forecast: Forecast) -> Floats:

@@ -1,6 +1,7 @@
 """Finds up to three proposals, each checked by the real cycle and ranked against doing nothing."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from ovm._cycle.cycle import Cycle
@@ -9,16 +10,18 @@ from ovm._cycle.snapshot import Snapshot
 from ovm._dispatch.graph.selection import Precedence
 from ovm._dispatch.model import Cost, Operation
 from ovm._dispatch.problem import Problem
-from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials
-from ovm._dispatch.proposals.closures import closure_plans, off_peak
+from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials, connected
+from ovm._dispatch.proposals.closures import MEASURES, closure_plans, off_peak
 from ovm._dispatch.proposals.measures import measures_of
 from ovm._dispatch.proposals.outlook import Outlook, outlook
+from ovm._dispatch.proposals.regulation import Regulation
 from ovm._dispatch.proposals.runs import price_of, shuttle_s
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching, Effect, Measures, Proposal
 from ovm._dispatch.proposals.window import Option, Window
 from ovm._dispatch.proposals.words import Words, span
 from ovm._dispatch.search import Search
 from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
+from ovm._dispatch.strategies.precedence import WHY
 from ovm._railway.railway import Railway
 
 MOST = 3
@@ -53,6 +56,7 @@ def propose(
     name is in `rejected` is proposed again.
     """
     terms = terms or Dispatching()
+    snapshot = replace(snapshot, connections=tuple(map(terms.priorities.limited, snapshot.connections)))
     cycle = Cycle(railway, snapshot)
     cycle.resolve()
     # Trains that were never heard are where the timetable has them, which may be where no train can be.
@@ -62,7 +66,12 @@ def propose(
     trials = Trials(Window(railway, cycle, cycle.forecasts, terms)) if cycle.forecasts else None
     if heard and trials is not None and trials.of(()) is None:
         trials = Trials(Window(railway, cycle, heard, terms))
-    return () if trials is None else _Proposing(trials, snapshot, frozenset().union(*rejected)).ranked(shown)
+    if trials is None:
+        return ()
+    proposing = _Proposing(trials, snapshot, frozenset().union(*rejected))
+    # A closure calls for measures that no priority gives.
+    regulates = terms.strategy == "priorities" and not any(o.variant.kind in MEASURES for o in trials.window.options)
+    return proposing.regulated() if regulates else proposing.ranked(shown)
 
 
 def compile_proposals() -> None:
@@ -115,6 +124,25 @@ class _Proposing:
             :MOST
         ]
 
+    def regulated(self) -> tuple[Proposal, ...]:
+        """What the priorities call for, whether or not it saves anything. The most urgent is first."""
+        candidates = list(self._by_priority())
+        if not candidates or (before := self._outlook(Measures())) is None:
+            return ()
+        found = []
+        for candidate in candidates[:_CHECKS]:
+            if (outcome := self._trials.of(candidate.actions)) is not None:
+                name = frozenset(self._words.name(action, outcome) for action in candidate.actions)
+                found.append(self._checked(name, candidate, before) if name.isdisjoint(self._barred) else None)
+        return tuple(sorted(filter(None, found), key=lambda proposal: proposal.decide_by_s)[:MOST])
+
+    def _by_priority(self) -> Iterator[_Candidate]:
+        if (found := Regulation(self._window, self._terms.priorities).outcome()) is not None:
+            for part in connected(self._trials.behind(found.graph.schedule())):
+                if self._trials.of(part) is not None:
+                    actions = self._trials.spelt_out(part)
+                    yield _Candidate(actions, "priorities", {a[:2]: WHY for a in actions if isinstance(a, Precedence)})
+
     def _candidates(self) -> Iterator[_Candidate]:
         trials, terms, problem = self._trials, self._terms, self._window.problem
         search = Search(problem.model, 1) if terms.strategy == "search" else None
@@ -127,6 +155,8 @@ class _Proposing:
                     yield from self._parts(trials.behind(found.graph.schedule()), strategy, why)
         if terms.strategy in ("fcfs", "timetable"):
             return
+        if terms.priorities.trains:
+            yield from (c._replace(actions=self._allowed(c.actions)) for c in self._by_priority())
         for actions in closure_plans(trials):
             if (found := trials.of(actions := self._allowed(actions))) is not None:
                 yield _Candidate(actions, "closures", {})
@@ -192,7 +222,12 @@ class _Proposing:
             key for key, own in after.forecasts.items() if key in measures.routes or _moved(own, before.forecasts[key])
         ]
         effects = [
-            Effect(key, after.delays_s[key] - before.delays_s[key], after.energy_kwh(key) - before.energy_kwh(key))
+            Effect(
+                key,
+                after.delays_s[key] - before.delays_s[key],
+                after.energy_kwh(key) - before.energy_kwh(key),
+                float(after.penalties[key] - before.penalties[key]) if terms.regime else None,
+            )
             for key in changed
         ]
         total_s = sum(effect.delay_s for effect in effects)
@@ -213,6 +248,7 @@ class _Proposing:
             goals=tuple(words.goals(actions, found)),
             broken=tuple(c for link, c in after.broken.items() if link not in before.broken),
             kept=tuple(c for link, c in before.broken.items() if link not in after.broken),
+            penalty=float(sum(after.penalties.values()) - sum(before.penalties.values())) if terms.regime else None,
             previews={key: after.preview(key) for key in changed},
         )
 

@@ -1,8 +1,8 @@
 """A variant of a train with its times and costs, and where it parts from the planned run and joins it again."""
 
-import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from ovm._cycle.itinerary import Itinerary, new_itinerary
@@ -11,7 +11,7 @@ from ovm._dispatch.proposals.steps import Step, Steps, steps_of
 from ovm._dispatch.proposals.terms import STOP_SHARE, Dispatching
 from ovm._dispatch.proposals.variants import Variant
 from ovm._railway.railway import Railway
-from ovm._railway.timetable import Train
+from ovm._railway.timetable import Call, Train
 
 CHANGE_S = {"planned": 0, "track": 8, "single line": 30, "diversion": 60, "short turn": 300}
 """What a change costs in itself, as seconds of the train's delay."""
@@ -84,9 +84,8 @@ def price_of(planned: Train, variant: Variant, terms: Dispatching) -> float:
 def run_of(
     railway: Railway, planned: Train, variant: Variant, terms: Dispatching, known: Itinerary | None = None
 ) -> Run:
-    weight = terms._weight(planned)
-    short = variant.kind == "short turn"
-    run = _part(railway, variant, variant.train, weight, not short, known)
+    short, costs = variant.kind == "short turn", partial(terms._costs, planned)
+    run = _part(railway, variant, variant.train, costs, not short, known)
     timed, arrivals, departures = run.timed, run.arrivals, run.departures
     if short:
         # The shuttle is the step in which the first part has left the line and the second is not yet on it.
@@ -95,9 +94,9 @@ def run_of(
         if variant.onward is None:
             end = Step(timed[-1].step.route, timed[-1].step.mark, there_s, {}, ("end", frozenset(), True))
             due_s = round(planned.arrival_s)
-            timed.append(Timed(end, due_s, due_s, (Cost(due_s, math.ceil(weight)),), planned.calls[-1].station))
+            timed.append(Timed(end, due_s, due_s, costs(planned.calls[-1], True, due_s), planned.calls[-1].station))
         else:
-            rest = _part(railway, variant, variant.onward, weight, True, None)
+            rest = _part(railway, variant, variant.onward, costs, True, None)
             for own, later in ((arrivals, rest.arrivals), (departures, rest.departures)):
                 own |= {station: Stop(stop.step + len(timed), stop.after_s) for station, stop in later.items()}
             timed += [t._replace(step=t.step._replace(run_s=t.step.run_s + there_s)) for t in rest.timed]
@@ -106,7 +105,14 @@ def run_of(
     )
 
 
-def _part(railway: Railway, variant: Variant, train: Train, weight: float, final: bool, known: Itinerary | None) -> Run:
+def _part(
+    railway: Railway,
+    variant: Variant,
+    train: Train,
+    costs_at: Callable[[Call, bool, float], tuple[Cost, ...]],
+    final: bool,
+    known: Itinerary | None,
+) -> Run:
     itinerary = known or new_itinerary(railway.with_trains([train]), train)
     layout, course = steps_of(railway, itinerary), itinerary.course
     steps, calls_m = layout.steps, itinerary.path.calls_m
@@ -119,11 +125,9 @@ def _part(railway: Railway, variant: Variant, train: Train, weight: float, final
         announced_s[after] = max(
             announced_s[after], itinerary.wait_s[mark] + steps[after].run_s - layout.leaving_s[mark]
         )
-        if index and (call.stops or last):
+        if index:
             arrivals[call.station] = Stop(before, after_s := layout.arriving_s[mark] - steps[before].run_s)
-            share = 1.0 if last and final else STOP_SHARE * bool(itinerary.timed[mark])
-            if weight * share:
-                costs[before] += (Cost(math.ceil(itinerary.arrival_s[mark] - after_s), math.ceil(weight * share)),)
+            costs[before] += costs_at(call, last and final, itinerary.arrival_s[mark] - after_s)
         if call.stops and not last:
             departures.setdefault(call.station, Stop(after, layout.leaving_s[mark] - steps[after].run_s))
     marks = [step.mark for step in steps]

@@ -1,10 +1,14 @@
 """What the search for proposals is told, and what it answers. Trains are named by `Train.key`."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from ovm._cycle.snapshot import Connection, Decision
+from ovm._dispatch.model import Cost
+from ovm._dispatch.priorities import Priorities
+from ovm._dispatch.regime import Regime
 from ovm._dispatch.strategies.catalogue import Strategy
 from ovm._dispatch.strategies.pert import RULES, OrderRule
 from ovm._railway.timetable import Call, Train
@@ -29,6 +33,32 @@ class Dispatching:
     turn_s: float = 300.0
     peak_load: float = 0.85
     rules: tuple[OrderRule, ...] = RULES
+    minimise: Literal["penalty", "passengers"] = "penalty"
+    regime: Regime | None = None
+    priorities: Priorities = field(default_factory=Priorities, compare=False)
+
+    @property
+    def _scale(self) -> float:
+        """Passenger seconds for each unit of penalty, or 0 if the penalty is not what is minimised."""
+        return USUAL_PASSENGERS / self.regime.typical_per_s if self.regime and self.minimise == "penalty" else 0.0
+
+    def _costs(self, train: Train, call: Call, final: bool, due_s: float) -> tuple[Cost, ...]:
+        """Of a start that is on time for a call at `due_s`. The model's costs never level off, though a penalty may."""
+        if self.regime is None or not (scale := self._scale):
+            timed = call.stops and (call.arrival_s or call.departure_s) is not None
+            weight = self._weight(train) * (1.0 if final else STOP_SHARE * timed)
+            return (Cost(math.ceil(due_s), math.ceil(weight)),) * bool(weight)
+        costs = (
+            Cost(math.floor(due_s + e.after_s) + 1, round(scale * e.per_minute / 60), round(scale * e.fixed))
+            for e in self.regime.at(train, call, final)
+        )
+        # A delay that costs nothing is still not wanted.
+        return (*costs, *(Cost(math.ceil(due_s), 1),) * final)
+
+    def _missed(self, connection: Connection, trains: Mapping[str, Train]) -> float:
+        if self.regime is None or not self._scale:
+            return connection.passengers * self.missed_s
+        return self._scale * self.regime.lost(connection, trains[connection.feeder], trains[connection.connector])
 
     def _weight(self, train: Train) -> float:
         return self.passengers.get(train.number, self.passengers.get(train.category, USUAL_PASSENGERS))
@@ -62,6 +92,7 @@ class Effect(NamedTuple):
     train: str
     delay_s: float
     energy_kwh: float
+    penalty: float | None = None
 
 
 class Goal(NamedTuple):
@@ -86,6 +117,7 @@ class Proposal:
     """`name` lasts as long as the actions do. `saved_s` is weighted, in seconds of a train with 100 passengers.
 
     `broken` are the connections that are lost if it is accepted, and would not be otherwise; `kept` the opposite.
+    With a regime, `penalty` is the change against doing nothing, lost connections included.
     """
 
     name: frozenset[tuple[str, ...]]
@@ -100,4 +132,5 @@ class Proposal:
     goals: tuple[Goal, ...] = ()
     broken: tuple[Connection, ...] = ()
     kept: tuple[Connection, ...] = ()
+    penalty: float | None = None
     previews: Mapping[str, Preview] = field(default_factory=dict, compare=False)

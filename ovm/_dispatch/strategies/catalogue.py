@@ -1,6 +1,7 @@
 """The strategies by name."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal
 
 from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
@@ -11,8 +12,9 @@ from ovm._dispatch.strategies.amcc import amcc
 from ovm._dispatch.strategies.baselines import first_come, listed_order
 from ovm._dispatch.strategies.centres import centres
 from ovm._dispatch.strategies.pert import RULES, OrderRule, pert
+from ovm._dispatch.strategies.precedence import by_priority
 
-Strategy = Literal["fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules", "search"]
+Strategy = Literal["fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules", "priorities", "search"]
 CONSTRUCTIVE: tuple[Strategy, ...] = ("fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules")
 """Those that build one schedule. The search starts from the best of theirs."""
 
@@ -33,6 +35,12 @@ def construct(
             return amcc(problem, routes, trials, stop)
         case "centres" | "centres-sequence":
             return centres(problem, routes, strategy == "centres", trials, stop)
+        case "priorities":
+            return select_all(Graph(problem, routes), by_priority(partial(_outranks, problem)), stop=stop)
         case "rules":
             return pert(problem, routes, rules, stop)
     return select_all(Graph(problem, routes), first_come, stop=stop)
+
+
+def _outranks(problem: Problem, one: tuple[int, int], other: tuple[int, int], steps: int) -> bool:
+    return problem.trains[one[0]][one[1]].priority - problem.trains[other[0]][other[1]].priority >= steps

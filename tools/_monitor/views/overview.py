@@ -55,6 +55,14 @@ class Overview(View):
             Column("Train", 7, lambda row: row["train"], _natural),
             Column("Kind", 9, lambda row: row["category"], lambda row: row["category"], needs=110),
             Column("State", 8, lambda row: picture.troubles[row["key"]].word, lambda row: row["status"]),
+            Column(
+                "Pr",
+                2,
+                lambda row: row.get("priority") or "–",
+                lambda row: -(row.get("priority") or 0),
+                True,
+                wanted=lambda: picture.state.get("regulation"),
+            ),
             Column("Delay", 6, lambda row: delay(row["delay_s"]), lambda row: -(row["delay_s"] or 0), right=True),
             Column(
                 "km/h",

@@ -68,6 +68,7 @@ class TrainView(View):
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
         self._heading, self._plot = Static(id="heading"), SpeedPlot()
+        self._priority = Static(id="priority")
         self._plot.border_title = "Speed, km/h"
         self._plot.border_subtitle = "⠒⠒ run  ⠅⠅ plan  ⠂⠂ limit  ■ stop  ◆ binding  ◇ target"
         columns = [
@@ -97,6 +98,7 @@ class TrainView(View):
 
     def compose(self) -> ComposeResult:
         yield self._heading
+        yield self._priority
         yield self._plot
         with Container(id="details"):
             yield self._targets
@@ -120,6 +122,12 @@ class TrainView(View):
         if train and (told := train["speed_advice"]):
             what = "stop at" if told["action"] == "stop" else f"{told['action']} {told['speed_kmh']:.0f} km/h to"
             self._targets.border_title = f"The cab is told: {what} km {told['until_m'] / 1000:.1f}"
+        self._priority.display = bool(priority := train and train.get("priority"))
+        if priority:
+            currency = (self.picture.state.get("regulation") or {}).get("currency", "")
+            rated = "" if priority["penalty"] is None else f", penalty so far {priority['penalty']:,.0f} {currency}"
+            head = f"Priority {priority['value']} in {priority['section']}"
+            self._priority.update(Text.assemble((plain(head), "bold"), plain(f"{rated}. Why: {priority['why']}")))
         if train is None:
             self._heading.update("No train is chosen. Choose one on the overview.")
             return

@@ -27,6 +27,7 @@ class Column(NamedTuple):
     grows: int = 0
     needs: int = 0
     below: int = 10_000
+    wanted: Callable[[], object] = lambda: True
 
 
 def fitted(text: str, width: int, right: bool = False) -> str:
@@ -145,7 +146,7 @@ class Grid(ScrollView, can_focus=True):
 
     def _layout(self) -> list[tuple[Column, int]]:
         room = self.scrollable_content_region.width
-        columns = [column for column in self._columns if column.needs <= room < column.below]
+        columns = [column for column in self._columns if column.needs <= room < column.below and column.wanted()]
         spare, shares = room - sum(column.width + 1 for column in columns), sum(column.grows for column in columns)
         return [(column, max(column.width + spare * column.grows // max(shares, 1), 2)) for column in columns]
 

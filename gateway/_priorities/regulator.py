@@ -1,0 +1,146 @@
+"""Keeps a running gateway's priorities: tells the state file what happens, and the search what is in force."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from gateway._ground.events import Event, Passage
+from gateway._ground.ground import Ground
+from gateway._priorities.book import Book, DisruptionKind
+from gateway._priorities.ledger import Ledger, Standing
+from gateway._priorities.loading import load, names_of
+from gateway._priorities.rating import Rater, Rating
+from gateway._priorities.rules import bounded
+from ovm import Closure, Connection, Railway, Restriction
+from ovm._dispatch.priorities import Priorities, section_at, spans
+
+_INSERT = f"INSERT OR IGNORE INTO ratings ({', '.join(Rating._fields)}) VALUES (?{', ?' * (len(Rating._fields) - 1)})"
+
+
+def in_force(
+    ledger: Ledger, book: Book, railway: Railway, keys: Iterable[str], links: Iterable[Connection]
+) -> Priorities:
+    trains = {key: railway.trains[key] for key in keys if key in railway.trains}
+    ranks = {
+        (key, section): ledger.priority(names_of(railway, train), section, train.day).value
+        for key, train in trains.items()
+        for _, section in spans(railway, key, book.sections)
+    }
+    waits_s = {
+        (link.feeder, link.connector, link.station): float(wait_of(ledger, book, railway, link).value)
+        for link in links
+        if link.connector in trains and link.feeder in railway.trains and not link.turnaround
+    }
+    return Priorities(sections=book.sections, trains=ranks, waits_s=waits_s)
+
+
+def wait_of(ledger: Ledger, book: Book, railway: Railway, link: Connection) -> Standing:
+    train, station = railway.trains[link.connector], railway.infrastructure.station_name(link.station)
+    calls = zip(train.calls, railway.paths[train.key].calls_m, strict=True)
+    run_m = next((run_m for call, run_m in calls if call.station == link.station), 0.0)
+    section = section_at(spans(railway, train.key, book.sections), run_m + 1)
+    feeder = railway.trains[link.feeder].number
+    return ledger.wait(feeder, names_of(railway, train), station, train.day, link.max_wait_s, section)
+
+
+class Regulator:
+    """Raises RuleError on construction. `fault` says what is wrong with the site's active rules, if anything is."""
+
+    def __init__(
+        self, ground: Ground, book: Book, database: sqlite3.Connection, now_s: float, before: "Regulator | None" = None
+    ) -> None:
+        self._ground, self.book, self.ledger = ground, book, Ledger(database)
+        self.timetable, self.fault = ground.timetable, ""
+        load(self.ledger, book, self.timetable.railway, self.timetable.connections, now_s)
+        earlier: Rater | None = before.rater if before else None
+        self.rater: Rater | None = Rater(book.regime, book.sections, earlier) if book.regime else None
+        self._touched: dict[Closure | Restriction, set[str]] = {}
+        self._reported = set(database.execute("SELECT kind, section, text FROM disruptions"))
+
+    def priorities(self) -> Priorities:
+        ground = self._ground
+        keys = ground.plan.predictions if ground.plan else ()
+        return in_force(self.ledger, self.book, ground.railway, keys, self.timetable.connections)
+
+    def standing(self, key: str, run_m: float) -> tuple[str, Standing]:
+        """The section that a train is in, and its priority there."""
+        railway = self._ground.railway
+        train, section = railway.trains[key], section_at(spans(railway, key, self.book.sections), run_m)
+        return section, self.ledger.priority(names_of(railway, train), section, train.day)
+
+    def penalty(self, now_s: float, key: str | None = None) -> float:
+        """Since midnight, or of one train's run."""
+        if key is not None:
+            train = self._ground.railway.trains[key]
+            found = self.ledger.database.execute(
+                "SELECT total(penalty) FROM ratings WHERE day = ? AND train = ?", (train.day, train.number)
+            )
+        else:
+            now = datetime.fromtimestamp(now_s, ZoneInfo(self.book.timezone))
+            midnight_s = now.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
+            found = self.ledger.database.execute(
+                "SELECT total(penalty) FROM ratings WHERE time_s BETWEEN ? AND ?", (midnight_s, now_s + 60)
+            )
+        return float(found.fetchone()[0])
+
+    def see(self, events: Iterable[Event]) -> None:
+        """A rule that fails costs its own effect, and never the rating."""
+        ground, database = self._ground, self.ledger.database
+        passages = (e for e in events if isinstance(e, Passage) and e.train.key in ground.railway.trains)
+        for passage in passages if self.rater else ():
+            assert self.rater is not None
+            for rating in self.rater.rate(ground.railway, passage, ground.operations.planned(passage.train.key)):
+                try:
+                    with database, bounded(database):
+                        database.execute(_INSERT, rating)
+                except sqlite3.Error as error:
+                    with database:
+                        database.execute("UPDATE regulation SET acting = 0")
+                        database.execute(_INSERT, rating)
+                        database.execute("UPDATE regulation SET acting = 1")
+                    self.fault = f"an active rule failed on a penalty of {rating.train}: {error}"
+
+    def review(self, now_s: float, connections: Sequence[Connection]) -> bool:
+        """Call once in a cycle. Gives whether the priorities have changed."""
+        if self.rater is not None:
+            self.rater.take(connections, now_s)
+        database, present = self.ledger.database, set(self._disruptions(now_s))
+        if present != self._reported:
+            with database:
+                for row in sorted(present - self._reported):
+                    database.execute("INSERT OR IGNORE INTO disruptions VALUES (?, ?, ?, ?)", (*row, now_s))
+                for _, *key in sorted(self._reported - present):
+                    database.execute("UPDATE disruptions SET time_s = ? WHERE section = ? AND text = ?", (now_s, *key))
+                    database.execute("DELETE FROM disruptions WHERE section = ? AND text = ?", key)
+            self._reported = present
+        return self.ledger.refresh()
+
+    def _disruptions(self, now_s: float) -> Iterator[tuple[DisruptionKind, str, str]]:
+        ground, operations = self._ground, self._ground.operations
+        works: list[Closure | Restriction] = [*operations.closures, *operations.restrictions]
+        lasting = [work for work in works if work.start_s <= now_s < work.end_s]
+        self._touched = {
+            work: self._touched[work] if work in self._touched else self._sections(work) for work in lasting
+        }
+        for work, sections in self._touched.items():
+            kind: DisruptionKind = "closure" if isinstance(work, Closure) else "restriction"
+            yield from (
+                (kind, s, f"{kind} of {work.track} from {work.from_m:.0f} to {work.to_m:.0f} m") for s in sections
+            )
+        for key, until_s in operations.halted_s.items():
+            if until_s > now_s and key in ground.railway.trains:
+                fix = ground.tracker.fixes.get(key)
+                section, _ = self.standing(key, fix.state.run_m if fix else 0.0)
+                yield "failure", section, f"failure of {ground.railway.trains[key].number}"
+
+    def _sections(self, work: Closure | Restriction) -> set[str]:
+        """Those in which any train of the timetable would run over it."""
+        railway = self.timetable.railway
+        closed = {section for section, _, _ in railway.sections_between(work.track, work.from_m, work.to_m)}
+        return {
+            section_at(spans(railway, key, self.book.sections), visit.enter_m)
+            for path, key in {path: key for key, path in railway.paths.items()}.items()
+            for visit in path.occupations
+            if visit.section in closed
+        }

@@ -1,0 +1,21 @@
+"""The executor, with its errors in the command line's words."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from gateway._cluster.executor import ClusterError, Executor
+from railml import InputError
+
+_Static = TypeVar("_Static")
+
+
+@contextmanager
+def executing(static: _Static, workers: int | None, scheduler: str | None) -> Iterator[Executor[_Static]]:
+    if workers is not None and scheduler is not None:
+        raise InputError("--workers is for local processes, and a Dask cluster has its own; leave it out")
+    try:
+        with Executor(static, workers, scheduler) as executor:
+            yield executor
+    except ClusterError as error:
+        raise InputError(f"--scheduler {scheduler}: {error}" if scheduler else str(error)) from error

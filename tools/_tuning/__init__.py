@@ -1,0 +1,1 @@
+"""The search for priorities with a lower penalty."""
