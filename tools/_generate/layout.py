@@ -77,6 +77,12 @@ class Layout:
             self._join(Place(lead, at_m - 100 * end, end.opposite), Place(other, at_m, end.opposite))
             self._mains[other].add((at_m - 250 * end, end))
 
+    def follow(self, line: str, other: str) -> None:
+        """The second double line begins where the first ends."""
+        for way in ("up", "down"):
+            end = Place(f"{line}_{way}", self._tracks[f"{line}_{way}"][0], UP)
+            self._links.append(Link(leaves=end, enters=Place(f"{other}_{way}", 0.0, UP)))
+
     def _station(self, track: str, site: Site, hills: Sequence[tuple[float, float]]) -> None:
         self._stations_m[track][site.id] = site.pos_m
         if site.loops:

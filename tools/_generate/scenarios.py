@@ -1,20 +1,14 @@
 """The two busy bundled scenarios. `python -m tools._generate.scenarios` writes their railML."""
 
-from collections.abc import Sequence
-
 from ovm import Railway, Rules, Train
 from tools._generate.export import railml_text
-from tools._generate.layout import DOWN, UP, Layout, Site
+from tools._generate.layout import Layout, Site
+from tools._generate.region import MAIN, both_ways, lay_region, points, regional_services
 from tools._generate.timetable import service, slotted
 from tools._input.site import SCENARIOS
 
 RULES = Rules(distant_m=1300)
 _START_S = 6 * 3600
-
-
-def _points(sites: Sequence[Site], track: str, stops: Sequence[str] | None) -> list[tuple[str, str, bool]]:
-    """Without `stops`, the train stops everywhere."""
-    return [(site.id, track, stops is None or site.id in stops) for site in sites]
 
 
 def corridor() -> str:
@@ -56,7 +50,7 @@ def corridor() -> str:
     for way, (order, track) in enumerate(((sites, "main_up"), (sites[::-1], "main_down"))):
         for category, base, minute_s, stops in kinds:
             pattern = service(
-                railway, category, _points(order, track, stops if stops is None else ["ASH", *stops, "GAR"])
+                railway, category, points(order, track, stops if stops is None else ["ASH", *stops, "GAR"])
             )
             wishes += [
                 (pattern, str(base + 2 * n + way + 1), _START_S + n * 1800.0 + minute_s + 420 * way) for n in range(6)
@@ -66,42 +60,12 @@ def corridor() -> str:
 
 def junction() -> str:
     """A main line with a double-track and a single-track branch, both joined on the flat."""
-    main = [
-        Site("WES", "Westbury Hill", 1200),
-        Site("OAK", "Oakley", 8200),
-        Site("MIL", "Millbrook", 14_200, False),
-        Site("CEN", "Central", 20_200),
-        Site("RID", "Ridgeway", 28_200),
-        Site("EAS", "Easton", 36_200),
-    ]
-    north, south = (
-        [Site("LIN", "Linden", 5000), Site("NOR", "Northgate", 13_000)],
-        [Site("MAR", "Marsh End", 5500), Site("SOU", "Southwick", 11_000)],
-    )
-    layout = Layout()
-    layout.line("main", main, 140, [(0, 0), (10_000, 3), (18_000, 0), (23_000, -4), (27_000, 0)])
-    layout.line("north", north, 120, [(0, 0), (6500, 5), (11_500, 0)])
-    layout.line("south", south, 100, double=False)
-    layout.branch("main_up", "CEN", UP, "north")
-    layout.branch("main_down", "OAK", DOWN, "south")
+    lay_region(layout := Layout())
     railway = Railway(layout.infrastructure(), rules=RULES)
-
-    def both_ways(category: str, stops: Sequence[str] | None, *parts: tuple[Sequence[Site], str]) -> list[Train]:
-        there = [point for sites, track in parts for point in _points(sites, track, stops)]
-        other = {"main_up": "main_down", "north_up": "north_down"}
-        back = [(s, "south_MAR" if s == "MAR" else other.get(track, track), stop) for s, track, stop in there[::-1]]
-        return [service(railway, category, points) for points in (there, back)]
-
     services = [
-        (100, 0, both_ways("intercity", ["WES", "CEN", "EAS"], (main, "main_up"))),
-        (
-            2000,
-            240,
-            both_ways("express", ["WES", "OAK", "CEN", "LIN", "NOR"], (main[:4], "main_up"), (north, "north_up")),
-        ),
-        (7000, 120, both_ways("local", None, (south[::-1], "south"), (main[1:], "main_up"))),
-        (8000, 720, both_ways("local", None, (main[:4], "main_up"), (north, "north_up"))),
-        (50_000, 1080, both_ways("freight", ["WES", "EAS"], (main, "main_up"))),
+        (100, 0, both_ways(railway, "intercity", points(MAIN, "main_up", ["WES", "CEN", "EAS"]))),
+        *regional_services(railway),
+        (50_000, 1080, both_ways(railway, "freight", points(MAIN, "main_up", ["WES", "EAS"]))),
     ]
     wishes = [
         (pattern, str(base + 2 * n + way + 1), _START_S + n * 1800.0 + minute_s + 600 * way)

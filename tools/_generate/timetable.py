@@ -75,7 +75,7 @@ def leaving(train: Train, number: str, time_s: float) -> Train:
     return replace(train, number=number, calls=tuple(calls))
 
 
-def _windows(railway: Railway, train: Train) -> list[tuple[int, float, float]]:
+def windows_of(railway: Railway, train: Train) -> list[tuple[int, float, float]]:
     """(section, start, end) when the train spreads its recovery time evenly."""
     alone = railway.with_trains([train])
     path, rules = alone.paths[train.key], railway.rules
@@ -103,7 +103,7 @@ def slotted(railway: Railway, wishes: Iterable[tuple[Train, str, float]]) -> lis
     known: dict[int, list[tuple[int, float, float]]] = {}
     trains = []
     for pattern, number, time_s in wishes:
-        windows = known[id(pattern)] = known.get(id(pattern)) or _windows(railway, pattern)
+        windows = known[id(pattern)] = known.get(id(pattern)) or windows_of(railway, pattern)
         for low_s, high_s in sorted((a - end_s, b - start_s) for s, start_s, end_s in windows for a, b in taken[s]):
             if low_s - MARGIN_S < time_s < high_s + MARGIN_S:
                 time_s = math.ceil((high_s + MARGIN_S) / _STEP_S) * _STEP_S

@@ -26,7 +26,7 @@ class Day:
     def __init__(
         self, railway: Railway, connections: Sequence[Connection], regime: Regime, delays_s: Mapping[str, float]
     ) -> None:
-        late = railway.with_trains(_delayed(train, delays_s.get(key, 0.0)) for key, train in railway.trains.items())
+        late = railway.with_trains(delayed(train, delays_s.get(key, 0.0)) for key, train in railway.trains.items())
         start_s = min(train.departure_s for train in late.trains.values()) - 300
         cycle = Cycle(late._seeing(_LONGEST_S), Snapshot(time_s=start_s, connections=tuple(connections)))
         self._window = window = Window(late, cycle, cycle.forecasts, Dispatching(window_s=_LONGEST_S, regime=regime))
@@ -82,6 +82,6 @@ class Day:
         return total
 
 
-def _delayed(train: Train, delay_s: float) -> Train:
+def delayed(train: Train, delay_s: float) -> Train:
     origin = replace(train.calls[0], not_before_s=train.departure_s + delay_s)
     return replace(train, calls=(origin, *train.calls[1:])) if delay_s > 0 else train
