@@ -11,10 +11,11 @@ from ovm._cycle.cycle import Cycle
 
 def plain_plan(railway, snapshot):
     cycle = Cycle(railway, snapshot)
+    pairs = [cycle.precedences[number] for number in range(len(cycle.precedences))]
     while True:
         for forecast in cycle.forecasts:
             forecast.update()
-        conflicts = [(time_s, number) for number, pair in enumerate(cycle.precedences) for time_s in _conflicts(pair)]
+        conflicts = [(time_s, number) for number, pair in enumerate(pairs) for time_s in _conflicts(pair)]
         if not conflicts:
             return cycle.finish()
         cycle.resolution.step(cycle.precedences[min(conflicts)[1]])
@@ -31,7 +32,7 @@ def _conflicts(pair):
         scheduled_s = _scheduled_start_s(follower, behind)
         if _scheduled_start_s(leader, ahead) <= scheduled_s:
             end_s = min(end_s, max(leader.tight_end_s[own], scheduled_s))
-        if leader.followed and follower.at_signal[behind.route]:
+        if leader.followed and follower.itinerary.at_signal[behind.route]:
             end_s = min(end_s, leader.expected_s[clear] + rules.release_s - rules.view_s)
         if leader.state is None:
             end_s = min(end_s, pair.guessed_s()[list(pair.visits).index(own)])

@@ -5,7 +5,7 @@ Recordings store it, so a field that is added needs a default.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from pydantic import ConfigDict, with_config
 
@@ -52,7 +52,7 @@ def checkpoint(ground: Ground) -> Checkpoint:
         plan_s=None if plan is None else plan.time_s,
         targets={} if plan is None else plan.targets,
         advice={} if plan is None else plan.advice,
-        carry=Carry() if plan is None else plan._carry,
+        carry=Carry() if plan is None else replace(plan._carry, orders=tuple(plan._carry.orders)),
     )
 
 

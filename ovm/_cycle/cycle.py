@@ -6,25 +6,28 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ovm._cycle.connections import find_transfers, keep_connections
+from ovm._cycle.fleet import Fleet
 from ovm._cycle.forecast import MAX_WIDENING_S, Forecast
 from ovm._cycle.itinerary import Itinerary, itinerary_of, new_itinerary
-from ovm._cycle.meetings import Meeting, find_meetings
+from ovm._cycle.meetings import Meeting, Meetings
 from ovm._cycle.ordering import Ordering
 from ovm._cycle.precedence import Precedence
+from ovm._cycle.precedences import Precedences
 from ovm._cycle.prediction import prediction
 from ovm._cycle.resolution import Resolution
 from ovm._cycle.result import Carry, Conflict, Memory, Plan, Target
 from ovm._cycle.snapshot import Snapshot, TrainState
 from ovm._cycle.speed_advice import speed_advice
 from ovm._cycle.steadiness import steady
+from ovm._cycle.stretch_table import stretch_table
 from ovm._cycle.targets import choose_targets
 from ovm._cycle.works import Slowing, Works
 from ovm._railway.railway import Railway
-from ovm._railway.timetable import Train
 
 _OVERRUN_S = 3600.0
 """A train that was never heard is gone this long after its timetable ends, whatever held it up."""
 _CONNECTION_ROUNDS = 3
+_PREPARED_S = 60.0
 
 
 def plan(railway: Railway, snapshot: Snapshot) -> Plan:
@@ -38,14 +41,17 @@ def plan(railway: Railway, snapshot: Snapshot) -> Plan:
 
 
 def prepare(railway: Railway, time_s: float) -> None:
-    """Does beforehand what a first cycle at this time would otherwise do once: running times and compiling."""
+    """Does beforehand what a first cycle at this time would otherwise do once: running times, stretches, compiling."""
     for train in list(railway.trains.values())[:1]:
         state = TrainState(time_s=train.departure_s, run_m=railway.paths[train.key].length_m / 2, speed_mps=1.0)
         state, twin = replace(state, wants_speed=True), replace(train, number=f"{train.number}'")
         plan(railway.with_trains([train, twin]), Snapshot(time_s=train.departure_s, states={train.key: state}))
-    for train in railway.trains.values():
-        if train.departure_s - railway.rules.horizon_s - 60 < time_s < train.arrival_s + _OVERRUN_S:
-            itinerary_of(railway, train)
+    due = [
+        itinerary_of(railway, train)
+        for train in railway.trains.values()
+        if train.departure_s - railway.rules.horizon_s - _PREPARED_S < time_s < train.arrival_s + _OVERRUN_S
+    ]
+    stretch_table(railway).between([own.path for own in due], [own.blocking.section for own in due])
 
 
 class Cycle:
@@ -61,77 +67,68 @@ class Cycle:
         self.forecasts = list(self._predict(snapshot))
         self.transfers = find_transfers(snapshot.connections, self.forecasts, self._absent)
         keep_connections(self.transfers)
-        earlier = frozenset(previous._carry.orders)
         self.decisions = [d for d in snapshot.decisions if d._holds(snapshot.time_s, d.first in snapshot.states)]
-        self.meetings = list(find_meetings(railway, self.forecasts, earlier))
-        self.ordering = Ordering(railway, self.forecasts, self.meetings, self.decisions, earlier)
-        self.precedences = [
-            Precedence(meeting, meeting.first, granted)
-            for meeting in self.meetings
-            if meeting.first is not None
-            and (granted := self.ordering.granted(meeting.trains[1 - meeting.first]))
-            > meeting.stretch.sides[1 - meeting.first].entry
-        ]
+        self.meetings = Meetings(railway, Fleet(self.forecasts), previous._carry.orders, self._now_s)
+        self.ordering = Ordering(railway, self.meetings, self.decisions, self._now_s)
+        self.precedences = precedences = Precedences(self.meetings, self.ordering.grants)
         self.conflicts = [
-            c for precedence in self.precedences if precedence.near for c in precedence.overlaps(railway.section_name)
+            c for number in precedences.near() for c in precedences[number].overlaps(railway.section_name)
         ]
-        self.conflicts += [found for forecast in self.forecasts for found in self._closed(forecast)]
-        self.resolution = Resolution(self.forecasts, self.precedences, railway.section_name)
+        self.conflicts += [found for forecast in self.forecasts if forecast.barred for found in self._closed(forecast)]
+        self.resolution = Resolution(precedences, railway.section_name)
 
     def resolve(self) -> None:
         """A feeder that is held makes its connections later, and those may hold other trains in turn."""
         self.resolution.run()
         for _ in range(_CONNECTION_ROUNDS):
             if keep_connections(self.transfers):
+                self.meetings.fleet.gather()
                 self.resolution.run()
 
     def _predict(self, snapshot: Snapshot) -> Iterator[Forecast]:
         railway, now_s, rules = self._railway, self._now_s, self._railway.rules
         memories, predicted = self._previous._carry.memory, set(self._previous._carry.predicted)
+        feeders = {connection.feeder for connection in snapshot.connections}
         for key, train in railway.trains.items():
             state = snapshot.states.get(key)
             if state is not None and not math.isfinite(state.time_s + state.run_m + state.speed_mps + state.accuracy_m):
                 state = None
-            memory = memories.get(key, Memory())
             if state is None:
                 if not train.departure_s - rules.horizon_s - rules.lead_s < now_s < train._latest_s + _OVERRUN_S:
                     continue
             elif now_s - state.time_s > train._latest_s - train.departure_s + _OVERRUN_S + MAX_WIDENING_S:
                 continue
+            memory = memories.get(key) or Memory()
             gone = key in memories and key not in predicted
             if gone and state is not None and state._heard_s < self._previous.time_s - rules.silent_after_s:
                 self._gone[key] = memory
                 continue
-            forecast = self._forecast(snapshot, train, state, memory)
+            forecast = self._forecast(snapshot, itinerary_of(railway, train), state, memory)
             missing = state is None and forecast.overdue_s > 0 and rules.order == "first_come"
-            if forecast.finished or missing:
+            # Nothing asks for the bounds of a train that has not come, unless it is a feeder or may meet works.
+            if not missing or key in feeders or snapshot.closures or snapshot.restrictions:
+                forecast.update()
+            if snapshot.restrictions:
+                forecast = self._slowed(snapshot, forecast, memory)
+            if missing or forecast.finished:
                 self._absent.append(forecast)
             else:
                 yield forecast
 
-    def _forecast(self, snapshot: Snapshot, train: Train, state: TrainState | None, memory: Memory) -> Forecast:
-        def predict(itinerary: Itinerary) -> Forecast:
-            halted_s, barriers = snapshot.halted_s.get(train.key), self.works.barriers(itinerary)
-            fitted = train.key in snapshot.fitted
-            return Forecast(
-                itinerary,
-                self._railway.rules,
-                self._now_s,
-                state,
-                memory,
-                fitted,
-                halted_s,
-                barriers,
-                self._previous.targets.get(train.key, ()),
-            )
+    def _forecast(self, snapshot: Snapshot, itinerary: Itinerary, state: TrainState | None, memory: Memory) -> Forecast:
+        key, barriers = itinerary.train.key, self.works.barriers(itinerary) if self.works.closed else ()
+        told = key in snapshot.fitted, snapshot.halted_s.get(key), barriers, self._previous.targets.get(key, ())
+        return Forecast(itinerary, self._railway.rules, self._now_s, state, memory, *told)
 
-        forecast = predict(itinerary_of(self._railway, train))
+    def _slowed(self, snapshot: Snapshot, forecast: Forecast, memory: Memory) -> Forecast:
         slowings = list(self.works.slowings(forecast.itinerary, forecast.at.run_m, forecast.lower_s, forecast.upper_s))
-        if not slowings:
-            return forecast
-        self._slowings[train.key] = slowings
-        limits = tuple((slow.from_m, slow.to_m, slow.restriction.speed_mps) for slow in slowings)
-        return predict(new_itinerary(self._railway, train, limits))
+        if slowings:
+            self._slowings[forecast.key] = slowings
+            limits = tuple((slow.from_m, slow.to_m, slow.restriction.speed_mps) for slow in slowings)
+            itinerary = new_itinerary(self._railway, forecast.itinerary.train, limits)
+            forecast = self._forecast(snapshot, itinerary, forecast.state, memory)
+            forecast.update()
+        return forecast
 
     def _closed(self, forecast: Forecast) -> Iterator[Conflict]:
         for barrier, (start_s, why) in forecast.barred.items():
@@ -149,8 +146,9 @@ class Cycle:
 
     def finish(self) -> Plan:
         leading: dict[Forecast, list[Precedence]] = defaultdict(list)
-        for precedence in self.precedences:
-            leading[precedence.leader].append(precedence)
+        unresolved = self.resolution.unresolved()
+        for number in self.precedences.pressing(self._railway.rules.release_s):
+            leading[self.precedences[number].leader].append(self.precedences[number])
         everyone = [*self.forecasts, *self._absent]
         targets = {f.key: self._targets(f, leading[f]) for f in everyone if f.heard and f.advised}
         advice = {
@@ -165,15 +163,14 @@ class Cycle:
         replanned = {
             key for key, own in targets.items() if not {t for t in own if not t.mandatory} <= {*before.get(key, ())}
         }
-        deadlocks = [self._deadlock(meeting) for meeting in self.meetings if meeting.head_on]
-        deadlocks += [self._deadlock(meeting) for _, meeting in self.ordering.stuck()]
-        trapped = [found for forecast in self.forecasts for found in self._closed(forecast) if found.why]
+        deadlocks = [self._deadlock(meeting) for meeting in (*self.meetings.head_on(), *self.ordering.stuck())]
+        trapped = [found for f in self.forecasts if f.barred for found in self._closed(f) if found.why]
         return Plan(
             time_s=self._now_s,
             targets=targets,
             advice=advice,
             conflicts=tuple(sorted([*self.conflicts, *deadlocks], key=_chronological)),
-            unresolved=tuple(sorted([*deadlocks, *trapped, *self.resolution.unresolved()], key=_chronological)),
+            unresolved=tuple(sorted([*deadlocks, *trapped, *unresolved], key=_chronological)),
             predictions={forecast.key: prediction(forecast) for forecast in self.forecasts},
             _carry=Carry(
                 memory={
@@ -184,7 +181,7 @@ class Cycle:
                         for forecast in self.forecasts
                     },
                 },
-                orders=tuple(meeting.order(meeting.first) for meeting in self.meetings if meeting.first is not None),
+                orders=self.meetings.orders(),
                 predicted=tuple(forecast.key for forecast in self.forecasts),
             ),
         )

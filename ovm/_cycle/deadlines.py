@@ -10,11 +10,12 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ovm._cycle.envelope import BUFFER, EASY_ADVISED, EASY_EXPECTED, EASY_WANDER
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.result import Reason, Target
 
-_COUNTED_S, _WORTH_S = 2.0, 5.0
+COUNTED_S, _WORTH_S = 2.0, 5.0
 """By how much a deadline must be earlier than the train would be anyway: for the first cause, and the second."""
 _SPARE_S, _SPARE_SHARE = 2.0, 0.005
 """No train is asked to be closer than this to its fastest run."""
@@ -40,18 +41,16 @@ def deadlines(forecast: Forecast, leading: Iterable[Precedence]) -> Iterator[Tar
     # One that a later one nearly implies is left out.
     slack_s = math.inf
     for mark in sorted(found, reverse=True):
-        if found[mark].time_s - forecast.ahead.run_s[mark] < slack_s - _COUNTED_S:
+        if found[mark].time_s - forecast.ahead.run_s[mark] < slack_s - COUNTED_S:
             slack_s = found[mark].time_s - forecast.ahead.run_s[mark]
             yield found[mark]
 
 
 def _counted_on(forecast: Forecast, precedence: Precedence) -> Iterable[tuple[int, float]]:
-    advised_s, expected_s = forecast.unhurried_s
-    if advised_s is expected_s:
-        return ()
+    advised_s, expected_s = forecast.times_s[EASY_ADVISED], forecast.times_s[EASY_EXPECTED]
     rules, clears = forecast.rules, forecast.itinerary.blocking.clear[precedence.visits]
     needed_s = precedence.follower.gate_s[precedence.routes] - rules.release_s
-    slow = precedence.open & (advised_s[clears] > np.maximum(needed_s - _COUNTED_S, expected_s[clears] + _COUNTED_S))
+    slow = precedence.open & (advised_s[clears] > np.maximum(needed_s - COUNTED_S, expected_s[clears] + COUNTED_S))
     return zip(
         slow.nonzero()[0].tolist(),
         np.maximum(expected_s[clears], needed_s - rules.buffer_s)[slow].tolist(),
@@ -65,9 +64,9 @@ def _asked(forecast: Forecast, precedence: Precedence) -> Iterable[tuple[int, fl
     if not rules.hurry or not (waits or any(target.cause == follower.key for target in forecast.promised.values())):
         return ()
     clears = forecast.itinerary.blocking.clear[precedence.visits]
-    lower_s, unhurried_s = forecast.lower_s[clears], forecast.unhurried_s[1][clears]
-    unhurried_s, buffer_s = unhurried_s + forecast.unhurried_wander_s[clears], forecast.buffer_s[clears]
-    wished_s = follower.harmless_s()[follower.gate[precedence.routes]] - rules.lead_s - rules.release_s - buffer_s
+    lower_s, unhurried_s = forecast.lower_s[clears], forecast.times_s[EASY_EXPECTED][clears]
+    unhurried_s, buffer_s = unhurried_s + forecast.times_s[EASY_WANDER][clears], forecast.times_s[BUFFER][clears]
+    wished_s = follower.harmless_s[follower.gate[precedence.routes]] - rules.lead_s - rules.release_s - buffer_s
     soonest_s = lower_s + _SPARE_S + _SPARE_SHARE * (lower_s - forecast.now_s)
     if forecast.promised:
         # The train may use up the spare time that it was given, without the deadline giving way.

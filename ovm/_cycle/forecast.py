@@ -4,12 +4,13 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle import learning
-from ovm._cycle.bounds import Ahead, lower_bound, upper_bound
+from ovm._cycle import envelope, learning
+from ovm._cycle.bounds import Ahead, lower_bound
 from ovm._cycle.itinerary import Itinerary
 from ovm._cycle.result import Memory, Reason, Target
 from ovm._cycle.situation import NOISE_M, STANDING_MPS, not_started, situate
@@ -17,13 +18,11 @@ from ovm._cycle.snapshot import TrainState
 from ovm._cycle.works import Barrier
 from ovm._railway.rules import Rules
 from ovm._running.compiled import Flags, Floats
-from ovm._running.kernels import fastest_from
 
 FRESH_S = 10.0
 WIDENING = 0.25
 """The upper bound grows by this share of a report's age beyond FRESH_S."""
 MAX_WIDENING_S = 180.0
-ON_TIME_S = 10.0
 GRACE_S = 30.0
 """A standing train that has not moved this long after it could have is overdue."""
 MAX_OVERDUE_S = 120.0
@@ -32,11 +31,9 @@ TOUCH_S = 0.05
 """Windows that overlap by less than this merely touch."""
 _REGAIN_S = 15.0
 """What a train that has been held is taken to lose in regaining speed."""
-_SIGHT_M = 300.0
-_SLOW_MPS = 5.0
-"""Turns metres into seconds for a train that is slower than this."""
 
 _UNKNOWN = Memory()
+_NO_DEADLINES: tuple[Floats, Flags] = np.empty(0), np.empty(0, dtype=np.bool_)
 
 Cause = tuple[str, int, bool]
 """A train, the route of one of its holds, and whether it matters only by slowing the train short of the signal."""
@@ -58,8 +55,19 @@ class Hold(NamedTuple):
     """How much sooner later cycles could make it, if the leader ran as fast as it can."""
 
 
+class _Row:
+    """Names a row of one of a forecast's tables."""
+
+    def __init__(self, table: str, row: int) -> None:
+        self._table, self._row = table, row
+
+    def __get__(self, forecast: "Forecast", _: object) -> Floats:
+        row: Floats = getattr(forecast, self._table)[self._row]
+        return row
+
+
 class Forecast:
-    """Arrays of times have one value per mark, and one more for leaving the model."""
+    """Arrays of times have one value per mark, and one more for leaving the model. They exist after `update`."""
 
     def __init__(
         self,
@@ -99,24 +107,23 @@ class Forecast:
         self.overdue_s = min(max(late_s, 0.0), MAX_OVERDUE_S) if self.standing or (state is None and fitted) else 0.0
 
         aged_s = min(WIDENING * max(age_s - FRESH_S, 0.0), MAX_WIDENING_S)
-        self.blur_s = 0.0 if state is None or at.waiting else state.accuracy_m / max(at.speed_mps, _SLOW_MPS)
+        self.blur_s = 0.0 if state is None or at.waiting else state.accuracy_m / max(at.speed_mps, envelope.SLOW_MPS)
         # A train that was never heard gives no sign of being late, so its widening may shrink like the buffer.
         self.whole_buffer_s = rules.buffer_s + (aged_s if state is None else 0.0)
         self.doubt_s = 0.0 if state is None else aged_s + self.blur_s + self.overdue_s
 
-        self.ahead = self._look_ahead()
-        blocking = itinerary.blocking
-        passed = (blocking.claim < at.mark + (not at.waiting)) | (
-            (itinerary.course.mark_m[blocking.claim] < self.front_m) & ~itinerary.stop[blocking.claim]
+        course, blocking = itinerary.course, itinerary.blocking
+        reported_s = at.earliest_s if state is None else min(state.time_s, at.earliest_s)
+        where = at.mark, at.waiting, float(at.run_m), float(at.speed_mps), float(reported_s)
+        rows, self._behind_s = envelope.look_ahead(
+            course.grid, course.speed_mps, course.time_s, course.mark_node, course.mark_m, *where
         )
-        unwarned = ~itinerary.stop[blocking.claim] & (not self.advised)
-        self.gate = np.where(passed | unwarned, blocking.signal, blocking.claim)
+        timetable = itinerary.stop, itinerary.dwell_s, itinerary.wait_s, itinerary.arrival_s
+        self.ahead = Ahead(at.mark, course.mark_node, rows[0], rows[1], rows[2], *timetable)
+        left = at.mark + (not at.waiting), float(self.front_m), bool(self.advised)
+        self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         """Per route, the mark at which the train can still be kept out of it."""
-        marks_m = itinerary.course.mark_m
-        self.at_signal = itinerary.stop[blocking.claim] & (
-            marks_m[blocking.signal] - marks_m[blocking.claim] < _SIGHT_M
-        )
-        """Per route, whether the train starts into it from a stop in sight of its signal."""
+        self.stance = self._stance()
         self.holds: dict[int, Hold] = {}
         self.kept: dict[int, Hold] = {}
         """By mark, the stops at which it waits for a connection."""
@@ -130,63 +137,46 @@ class Forecast:
             if target.time_bound == "upper" and (mark := itinerary.course.mark(target.run_m)) > at.mark
         }
         """The deadlines that it has been sent, by mark."""
-        self._hurried = self._hurry() if self.promised else None
+        self._hurried = self._hurry() if self.promised else _NO_DEADLINES
         self._barriers = barriers
         self.barred: dict[Barrier, tuple[float, str]] = {}
         """Each closure that it would meet: from when, and why it cannot be kept out if that is so."""
-        self.update()
 
     @property
     def all_holds(self) -> list[Hold]:
         return [*self.holds.values(), *self.kept.values()]
 
-    def _look_ahead(self) -> Ahead:
-        itinerary, at = self.itinerary, self.at
-        course = itinerary.course
-        run_m = course.mark_m.copy()
-        run_m[at.mark] = at.run_m
-        speed_mps, run_s = course.speed_mps[course.mark_node], course.time_s[course.mark_node]
-        run_s -= run_s[at.mark]
-        if not at.waiting:
-            speed_mps[at.mark] = at.speed_mps
-            speed_mps[at.mark + 1 :], run_s[at.mark + 1 :] = fastest_from(
-                course.grid, course.speed_mps, course.time_s, course.mark_node[at.mark + 1 :], at.run_m, at.speed_mps
-            )
-        reported_s = at.earliest_s if self.state is None else min(self.state.time_s, at.earliest_s)
-        behind_m = at.run_m - course.mark_m[: at.mark + 1]
-        self._behind_s = reported_s - behind_m / max(at.speed_mps, _SLOW_MPS)
-        return Ahead(
-            at.mark,
-            course.mark_node,
-            run_m,
-            run_s,
-            speed_mps,
-            itinerary.stop,
-            itinerary.dwell_s,
-            itinerary.wait_s,
-            itinerary.arrival_s,
+    def _stance(self) -> Floats:
+        at, rules = self.at, self.rules
+        # Before a main signal the driver may have been braking since the report.
+        braking_m = at.speed_mps**2 / (2 * self.itinerary.course.grid.braking_mps2)
+        reach_m = at.run_m - NOISE_M + braking_m if self.heard and braking_m else -math.inf
+        times_s = self.now_s, at.earliest_s, at.latest_s, self.blur_s, self.doubt_s, self.overdue_s
+        buffers_s = learning.buffers_s(self.whole_buffer_s, at.memory if self.heard else _UNKNOWN)
+        return np.array(
+            (*times_s, rules.lead_s, rules.release_s, at.waiting, self.trusted, *at.memory.asked, reach_m, *buffers_s),
+            dtype=np.float64,
         )
 
-    def _hurry(self) -> tuple[Ahead, Flags]:
-        """The way ahead with the deadlines in place of the timetable, and where they are."""
-        leaving_s = self.ahead.run_s + np.cumsum(self.itinerary.dwell_s)
+    def _hurry(self) -> tuple[Floats, Flags]:
+        """The timetable with the deadlines in it, and where they are."""
+        leaving_s = self.ahead.run_s + self.itinerary.table[2]
         due_s, marks = np.full(len(leaving_s), math.inf), list(self.promised)
         due_s[marks] = [target.time_s for target in self.promised.values()]
         arriving_s, breaks = leaving_s - self.itinerary.dwell_s, np.isfinite(due_s)
         due_s = np.minimum.accumulate((due_s - arriving_s)[::-1])[::-1] + arriving_s
-        return self.ahead._replace(
-            scheduled_s=np.where(breaks, due_s, np.minimum(due_s, self.itinerary.arrival_s))
-        ), breaks
+        return np.where(breaks, due_s, np.minimum(due_s, self.itinerary.arrival_s)), breaks
 
+    @cached_property
     def harmless_s(self) -> Floats:
         """For each mark, until when the train can be held there without being any later at its next stop."""
-        ahead, stop = self._hurried[0] if self._hurried else self.ahead, self.itinerary.stop
-        ends = np.append(stop.nonzero()[0], len(stop) - 1)
-        end = ends[ends.searchsorted(np.arange(len(stop)), side="right").clip(max=len(ends) - 1)]
-        latest_s = ahead.scheduled_s[end] - (ahead.run_s[end] - ahead.run_s) - _REGAIN_S
-        return np.asarray(
-            np.maximum(latest_s, lower_bound(ahead, self.at.earliest_s, np.full(len(stop), -math.inf))[2])
-        )
+        ahead, stop = self.ahead, self.itinerary.stop
+        ends = np.array([*self.itinerary.stops, len(stop) - 1])
+        end = ends[np.minimum(ends.searchsorted(np.arange(len(stop)), side="right"), len(ends) - 1)]
+        due_s = self._hurried[0] if self.promised else ahead.scheduled_s
+        latest_s = due_s[end] - (ahead.run_s[end] - ahead.run_s) - _REGAIN_S
+        alone_s = lower_bound(ahead, float(self.at.earliest_s), np.full(len(stop), -math.inf))[2]
+        return np.asarray(np.maximum(latest_s, alone_s))
 
     def update(self) -> None:
         """Recomputes the bounds and windows from the holds, and adds the holds that closures then call for."""
@@ -204,64 +194,36 @@ class Forecast:
                 self._bound()
 
     def _bound(self) -> None:
-        itinerary, rules, first = self.itinerary, self.rules, self.at.mark
-        self.hold_s = np.full(len(itinerary.stop), -math.inf)
-        for hold in self.all_holds:
-            self.hold_s[hold.mark] = max(self.hold_s[hold.mark], hold.time_s)
-        arrive_s, self.ready_s, self.lower_leave_s = lower_bound(
-            self.ahead, self.at.earliest_s - self.blur_s, self.hold_s
+        itinerary, course, blocking = self.itinerary, self.itinerary.course, self.itinerary.blocking
+        holds_s = np.empty((2, len(itinerary.stop)))
+        holds_s.fill(-math.inf)
+        for hold in self.all_holds if self.holds or self.kept else ():
+            for row in range(1 + hold.halt):
+                holds_s[row, hold.mark] = max(holds_s[row, hold.mark], hold.time_s)
+        self.hold_s = holds_s[0]
+        own = self.ahead, itinerary.timed, self._behind_s, holds_s, *self._hurried, self.stance
+        times_s, leaves_s, self.halts, self.binding = envelope.bounds(
+            course.grid, course.speed_mps, course.time_s, *own
         )
-        self.lower_s = self._complete(arrive_s, self.lower_leave_s)
-        self.halts = np.zeros(len(self.hold_s), dtype=np.bool_)
-        arrive_s, leave_s, self.binding = self._upper(itinerary.stop)
-        self.advised_s = upper_s = self._complete(arrive_s, leave_s)
-        """How a DAS that has only the targets will run."""
-        for hold in self.holds.values():
-            self.halts[hold.mark] |= hold.halt and hold.time_s > self.ready_s[hold.mark]
-        if self.halts.any():
-            arrive_s, leave_s, _ = self._upper(itinerary.stop | self.halts)
-            upper_s = self._complete(arrive_s, leave_s)
-        self.expected_s, self.expected_leave_s = upper_s, leave_s
-        if (itinerary.timed & ~itinerary.stop)[first + 1 : -1].any():
-            arrive_s, self.expected_leave_s, _ = self._upper(itinerary.stop | self.halts | itinerary.timed)
-            self.expected_s = self._complete(arrive_s, self.expected_leave_s)
-            upper_s, leave_s = np.maximum(upper_s, self.expected_s), np.maximum(leave_s, self.expected_leave_s)
-        self.unhurried_s = self.advised_s, self.expected_s
-        self.unhurried_wander_s = wander_s = self.wander_s(self.expected_s, itinerary.stop)
-        if self._hurried is not None:
-            arrive_s, soon_s, _ = self._upper(itinerary.stop | self.halts | self._hurried[1], self._hurried[0])
-            hurried_s = self._complete(arrive_s, soon_s)
-            self.advised_s, self.expected_s, upper_s = (np.minimum(s, hurried_s) for s in (*self.unhurried_s, upper_s))
-            wander_s = self.wander_s(self.expected_s, itinerary.stop | self._hurried[1])
-            self.expected_leave_s, leave_s = np.minimum(self.expected_leave_s, soon_s), np.minimum(leave_s, soon_s)
-        self.upper_s = upper_s + self.doubt_s
-        memory = self.at.memory if self.heard else _UNKNOWN
-        self.upper_s[first + 1 :] += learning.buffers_s(self.whole_buffer_s, memory, upper_s[first + 1 :] - self.now_s)
-        self.upper_leave_s = (
-            leave_s + self.doubt_s + learning.buffers_s(self.whole_buffer_s, memory, leave_s - self.now_s)
+        marks = blocking.claim, blocking.signal, blocking.clear, self.gate, self.at.mark, self.entered
+        self.by_route, self.by_visit = envelope.windows(
+            times_s, leaves_s, self.ahead.run_s, itinerary.table, *marks, self.stance
         )
-
-        self.buffer_s = self.upper_s - self.expected_s
-        if self.trusted:
-            self.upper_s += wander_s
-            self.upper_leave_s += wander_s[:-1]
+        self.times_s, self.leaves_s = times_s, leaves_s
+        self.start_s, self.end_s = self.by_route[envelope.START], self.by_visit[envelope.END]
         self._earliest_s: tuple[Floats, Floats] | None = None
 
-        blocking = itinerary.blocking
-        self.gate_s = self.lower_leave_s[self.gate] - rules.lead_s
-        self.start_s = self.lower_leave_s[blocking.claim] - rules.lead_s
-        self.end_s = self.upper_s[blocking.clear] + rules.release_s
-        expected_s = self.expected_s[blocking.clear]
-        scheduled_s = np.append(itinerary.arrival_s, itinerary.leave_s[-1])[blocking.clear]
-        late_s = np.maximum(expected_s - scheduled_s - ON_TIME_S, 0.0)
-        self.tight_end_s = expected_s + late_s + self.doubt_s + rules.release_s
-        """How far a window's end may be pulled in. It leaves no buffer to a train that is on time."""
-
-    def wander_s(self, expected_s: Floats, fixed: Flags, held_too: bool = False) -> Floats:
-        """The plan allows none to a held train, or each train in a queue would hold the next for that much longer."""
-        if not self.trusted:
-            return np.zeros(len(expected_s))
-        return learning.wander_s(self.ahead.run_s, expected_s, fixed, self.binding, self.at.mark, self.now_s, held_too)
+    lower_s = _Row("times_s", envelope.LOWER)
+    advised_s = _Row("times_s", envelope.ADVISED)
+    """How a DAS that has only the targets will run."""
+    expected_s = _Row("times_s", envelope.EXPECTED)
+    upper_s = _Row("times_s", envelope.UPPER)
+    ready_s = _Row("leaves_s", envelope.READY)
+    lower_leave_s = _Row("leaves_s", envelope.LOWER_LEAVE)
+    expected_leave_s = _Row("leaves_s", envelope.EXPECTED_LEAVE)
+    gate_s = _Row("by_route", envelope.GATE)
+    tight_end_s = _Row("by_visit", envelope.TIGHT_END)
+    """How far a window's end may be pulled in. It leaves no buffer to a train that is on time."""
 
     def earliest_s(self) -> tuple[Floats, Floats]:
         """The lower bound, arriving and leaving, if later cycles loosen every hold as far as they could."""
@@ -272,27 +234,8 @@ class Forecast:
                 for hold in self.all_holds:
                     hold_s[hold.mark] = max(hold_s[hold.mark], hold.time_s - hold.loose_s)
                 arrive_s, _, leave_s = lower_bound(self.ahead, self.at.earliest_s - self.blur_s, hold_s)
-                self._earliest_s = self._complete(arrive_s, leave_s), leave_s
+                self._earliest_s = envelope.complete(arrive_s, leave_s, self._behind_s, self.at.waiting), leave_s
         return self._earliest_s
-
-    def _upper(self, breaks: Flags, ahead: Ahead | None = None) -> tuple[Floats, Floats, Flags]:
-        course = self.itinerary.course
-        return upper_bound(
-            course.grid,
-            course.speed_mps,
-            course.time_s,
-            ahead or self.ahead,
-            self.at.latest_s,
-            self.hold_s,
-            breaks,
-            self.halts,
-        )
-
-    def _complete(self, arrive_s: Floats, leave_s: Floats) -> Floats:
-        """Fills in the marks behind the train, and adds the time at which it leaves the model."""
-        passed = len(self._behind_s)
-        leave_s[: passed - self.at.waiting] = self._behind_s[: passed - self.at.waiting]
-        return np.concatenate((self._behind_s, arrive_s[passed:], leave_s[-1:]))
 
     def hold(
         self,
@@ -333,11 +276,6 @@ class Forecast:
         left = speed_mps**2 - 2 * braking_mps2 * max(self.itinerary.course.mark_m[mark] - from_m, 0.0)
         return bool(left <= 0 or from_s + (speed_mps - math.sqrt(left)) / braking_mps2 >= time_s)
 
-    def runs_through(self, route: int) -> bool:
-        """Whether the train is past the distant signal and too fast to stop, as it is when the route is set."""
-        signal = int(self.itinerary.blocking.signal[route])
-        return bool(self.gate[route] == signal) and not self._can_wait(signal, math.inf, at_signal=True)
-
     def _would_stall(self, mark: int, time_s: float) -> bool:
         course = self.itinerary.course
         share = self.ahead.run_s[mark] / max(time_s - self.at.earliest_s, 1e-3)
@@ -357,22 +295,25 @@ class Forecast:
 
     @property
     def finished(self) -> bool:
-        return bool(self.upper_s[-1] + self.rules.release_s + self.rules.lead_s < self.now_s)
+        return bool(self.times_s[envelope.UPPER, -1] + self.rules.release_s + self.rules.lead_s < self.now_s)
 
     def remember(self, asked: tuple[int, float], replanned: bool = False) -> Memory:
         """What the next cycle needs to know."""
         due_s = self.due_s
-        if not self.overdue_s:
+        if not self.overdue_s and (self.holds or self.kept):
             # Waiting for another train is not being overdue.
-            near = self.itinerary.course.mark_m <= self.at.run_m + self.rules.distant_m
-            due_s = float(self.hold_s[near].max(initial=due_s))
+            at_m, near_m = self.itinerary.course.marks_m, self.at.run_m + self.rules.distant_m
+            due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
         waits = [(route, hold.time_s) for route, hold in self.holds.items() if hold.time_s < self.now_s + GRACE_S]
-        return self.at.memory._replace(
+        memory, marks_m = self.at.memory, self.itinerary.course.mark_m
+        return Memory(
+            stop=memory.stop,
+            since_s=memory.since_s,
             standing_m=self.at.run_m if self.standing else None,
             due_s=due_s,
             asked=asked,
-            probe=learning.probe(self.at.memory, self.itinerary.course.mark_m, self.expected_s, self.now_s, replanned)
-            if self.heard
-            else None,
             waits=() if self.heard else tuple(waits),
+            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.heard else None,
+            credit=memory.credit,
+            slip_s=memory.slip_s,
         )

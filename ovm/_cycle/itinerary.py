@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from ovm._railway.rules import SIGNAL_STANDOFF_M
 from ovm._railway.timetable import Train
 from ovm._running.compiled import Flags, Floats, Ints
 from ovm._running.course import Course, Restrictions, course_of
+
+_SIGHT_M = 300.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +53,22 @@ class Itinerary:
     leave_s: Floats
     derived: dict[str, Any] = field(default_factory=dict)
     """What others have worked out from it, and keep for as long as it lasts."""
+
+    @cached_property
+    def table(self) -> Floats:
+        """Rows of place, dwell, dwells so far, arrival, leaving, and stops so far."""
+        sums = np.cumsum(self.dwell_s), np.cumsum(self.stop)
+        return np.array([self.course.mark_m, self.dwell_s, sums[0], self.arrival_s, self.leave_s, sums[1]])
+
+    @cached_property
+    def stops(self) -> list[int]:
+        return list(np.flatnonzero(self.stop).tolist())
+
+    @cached_property
+    def at_signal(self) -> Flags:
+        """Per route, whether the train starts into it from a stop in sight of its signal."""
+        marks_m, blocking = self.course.mark_m, self.blocking
+        return np.asarray(self.stop[blocking.claim] & (marks_m[blocking.signal] - marks_m[blocking.claim] < _SIGHT_M))
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:

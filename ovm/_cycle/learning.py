@@ -23,6 +23,7 @@ _NEAR_SHARE, _FAR_S = 0.15, 1500.0
 """A trusted train has this share of the buffer at first, and all of it this far ahead."""
 _LASTING_S = 120.0
 """A slip is expected to go on for this long."""
+_SHARES = tuple(_NEAR_SHARE + (1 - _NEAR_SHARE) * at_s / _FAR_S for at_s in (0.0, _LASTING_S, _FAR_S))
 _WANDER, _MOST_WANDER_S = 0.15, 40.0
 _MOST_SLIP_S, _FADING = 30.0, 0.6
 
@@ -49,16 +50,20 @@ def learnt(memory: Memory, state: TrainState, sent: Sequence[Target]) -> Memory:
     return memory._replace(probe=None, credit=min(memory.credit + 1, TRUSTED), slip_s=float(slip_s))
 
 
-def buffers_s(buffer_s: float, memory: Memory, ahead_s: Floats) -> Floats | float:
-    if memory.credit < TRUSTED and not memory.slip_s:
-        return buffer_s
-    known_s = [0.0, _LASTING_S, _FAR_S]
-    shares = [1.0 if memory.credit < TRUSTED else _NEAR_SHARE + (1 - _NEAR_SHARE) * at_s / _FAR_S for at_s in known_s]
-    added_s = [
-        buffer_s * share + memory.slip_s * min(at_s, _LASTING_S) / PROBE_S
-        for share, at_s in zip(shares, known_s, strict=True)
-    ]
-    return np.asarray(np.interp(ahead_s, known_s, added_s))
+def buffers_s(buffer_s: float, memory: Memory) -> tuple[float, float, float]:
+    """Now, when a slip has run its course, and far ahead."""
+    shares = (1.0, 1.0, 1.0) if memory.credit < TRUSTED else _SHARES
+    slip_s = memory.slip_s * _LASTING_S / PROBE_S
+    return buffer_s * shares[0], buffer_s * shares[1] + slip_s, buffer_s * shares[2] + slip_s
+
+
+@kernel
+def buffer_at_s(buffers_s: Floats, ahead_s: float) -> float:
+    if ahead_s < _LASTING_S:
+        return float((buffers_s[1] - buffers_s[0]) / _LASTING_S * max(ahead_s, 0.0) + buffers_s[0])
+    if ahead_s < _FAR_S:
+        return float((buffers_s[2] - buffers_s[1]) / (_FAR_S - _LASTING_S) * (ahead_s - _LASTING_S) + buffers_s[1])
+    return float(buffers_s[2])
 
 
 def probe(
@@ -77,7 +82,10 @@ def probe(
 def wander_s(
     run_s: Floats, expected_s: Floats, fixed: Flags, binding: Flags, first: int, now_s: float, held_too: bool
 ) -> Floats:
-    """A DAS need not spread its recovery time evenly: before a summit it spends more."""
+    """A DAS need not spread its recovery time evenly: before a summit it spends more.
+
+    The plan allows none to a held train, or each train in a queue would hold the next for that much longer.
+    """
     added_s, latest_s = np.zeros(len(expected_s)), expected_s[-2] - run_s[-1]
     for mark in range(len(run_s) - 1, first, -1):
         if fixed[mark] or binding[mark]:

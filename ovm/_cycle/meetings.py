@@ -1,64 +1,109 @@
 """Finds which trains have a stretch still to share, and the orders that their positions already imply."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import combinations
+from collections.abc import Sequence
 
 import numpy as np
 
+from ovm._cycle.envelope import END
+from ovm._cycle.fleet import ENTERED, HEARD, VISITS, Fleet
 from ovm._cycle.forecast import Forecast
-from ovm._cycle.stretches import Side, Stretch, section_mask, shared_stretches
+from ovm._cycle.orders import Order, Orders
+from ovm._cycle.play import FIRST, OPEN, STRETCH, WAS
+from ovm._cycle.stretch_table import ENTRY, LAST_VISIT, PAIR_COUNT, PAIRS, ROUTE, stretch_table
+from ovm._cycle.stretches import Side, Stretch
 from ovm._railway.railway import Railway
+from ovm._running.compiled import Ints, kernel
 
 _RECENT_S = 60.0
 """A stretch is forgotten this long after one of the two trains has left it."""
+HEAD_ON, _ABREAST, _UNHEARD = -2, -3, -5
+"""In place of a first train. The last is that of side 0, and one more that of side 1."""
+_NUMBER = WAS + 2
 
 
-@dataclass(eq=False, slots=True)
 class Meeting:
-    """Two trains and a stretch. `first` is 0 or 1 once the order is known."""
+    """Two trains and a stretch, as a view of one row."""
 
-    trains: tuple[Forecast, Forecast]
-    stretch: Stretch
-    number: int
-    first: int | None = None
-    head_on: bool = False
+    def __init__(self, trains: tuple[Forecast, Forecast], stretch: Stretch, rows: Ints, place: int) -> None:
+        self.trains, self.stretch, self._rows, self.place = trains, stretch, rows, place
+
+    @property
+    def first(self) -> int | None:
+        """0 or 1 once the order is known."""
+        return first if (first := int(self._rows[self.place, FIRST])) >= 0 else None
+
+    @property
+    def head_on(self) -> bool:
+        return bool(self._rows[self.place, FIRST] == HEAD_ON)
 
     def side(self, which: int) -> tuple[Forecast, Side]:
         return self.trains[which], self.stretch.sides[which]
 
-    def order(self, first: int) -> tuple[str, str, int]:
-        """Names an order in a way that lasts from one cycle to the next."""
-        return self.trains[first].key, self.trains[1 - first].key, self.number
+
+class Meetings:
+    """`rows` has the columns of the play, and the stretch's number among those of the two trains."""
+
+    def __init__(self, railway: Railway, fleet: Fleet, earlier: Sequence[Order], now_s: float) -> None:
+        self.fleet, table, trains = fleet, stretch_table(railway), fleet.trains
+        itineraries = [forecast.itinerary for forecast in fleet.forecasts]
+        found = table.between([own.path for own in itineraries], [own.blocking.section for own in itineraries])
+        self.sides, self._stretches, self._made = table.sides, table.stretches, dict[int, Meeting]()
+        both = found[:2].T
+        left_s = fleet.by_visit[END, trains[both, VISITS] + self.sides.heads[found[2], :, LAST_VISIT]].min(axis=1)
+        one, other, stretch, number = found[:, (left_s > now_s - _RECENT_S) | ~trains[both, HEARD].any(axis=1)]
+        self.rows: Ints = np.zeros((len(one), _NUMBER + 1), dtype=np.int64)
+        self.rows[:, 0], self.rows[:, 1], self.rows[:, STRETCH], self.rows[:, _NUMBER] = one, other, stretch, number
+        # The meetings are in the order of these codes.
+        codes, (first, second, number) = _codes(one, other, number), Orders.of(earlier).among(fleet.numbers)
+        before = _codes(np.minimum(first, second), np.maximum(first, second), number)
+        places = codes.searchsorted(before)
+        still = np.append(codes, -1)[places] == before
+        self.rows[places[still], WAS + (first > second)[still]] = 1
+        _read_positions(self.rows, trains, self.sides.heads, self.sides.pairs)
+        for place in np.flatnonzero(self.rows[:, FIRST] < HEAD_ON).tolist():
+            meeting, doubt = self[place], int(self.rows[place, FIRST])
+            self.rows[place, FIRST] = (
+                _abreast(meeting) if doubt == _ABREAST else _place_unheard(meeting, doubt - _UNHEARD)
+            )
+
+    def __getitem__(self, place: int) -> Meeting:
+        if (made := self._made.get(place)) is None:
+            one, other, stretch = self.rows[place, :FIRST].tolist()
+            trains = self.fleet.forecasts[one], self.fleet.forecasts[other]
+            made = self._made[place] = Meeting(trains, self._stretches[stretch], self.rows, place)
+        return made
+
+    def head_on(self) -> list[Meeting]:
+        return [self[place] for place in np.flatnonzero(self.rows[:, FIRST] == HEAD_ON).tolist()]
+
+    def orders(self) -> Orders:
+        rows = self.rows[self.rows[:, FIRST] >= 0]
+        each, first = np.arange(len(rows)), rows[:, FIRST]
+        return Orders(list(self.fleet.numbers), np.array([rows[each, first], rows[each, 1 - first], rows[:, _NUMBER]]))
 
 
-def find_meetings(
-    railway: Railway, forecasts: Sequence[Forecast], earlier: frozenset[tuple[str, str, int]]
-) -> Iterator[Meeting]:
-    masks = {forecast: section_mask(railway, forecast.itinerary.path) for forecast in forecasts}
-    for one, other in combinations(forecasts, 2):
-        if not masks[one] & masks[other]:
-            continue
-        for number, stretch in enumerate(shared_stretches(railway, one.itinerary.path, other.itinerary.path)):
-            left_s = min(one.end_s[stretch.sides[0].last_visit], other.end_s[stretch.sides[1].last_visit])
-            if left_s > one.now_s - _RECENT_S or not (one.heard or other.heard):
-                meeting = Meeting((one, other), stretch, number)
-                _read_positions(meeting, earlier)
-                yield meeting
+def _codes(one: Ints, other: Ints, number: Ints) -> Ints:
+    return one << 42 | other << 21 | number
 
 
-def _read_positions(meeting: Meeting, earlier: frozenset[tuple[str, str, int]]) -> None:
-    inside = [train.entered > side.entry for train, side in map(meeting.side, (0, 1))]
-    if not any(inside):
-        return
-    unheard = [which for which in (0, 1) if not meeting.trains[which].heard and inside[1 - which]]
-    if unheard:
-        known = [which for which in (0, 1) if meeting.order(which) in earlier]
-        meeting.first = known[0] if known else _place_unheard(meeting, unheard[0])
-    elif not all(inside):
-        meeting.first = inside.index(True)
-    else:
-        _compare_positions(meeting)
+@kernel
+def _read_positions(rows: Ints, trains: Ints, heads: Ints, pairs: Ints) -> None:
+    for row in rows:
+        head, entered = heads[row[STRETCH]], (trains[row[0], ENTERED], trains[row[1], ENTERED])
+        inside = entered[0] > head[0, ENTRY], entered[1] > head[1, ENTRY]
+        unheard = not trains[row[0], HEARD] and inside[1], not trains[row[1], HEARD] and inside[0]
+        if unheard[0] or unheard[1]:
+            row[FIRST] = 0 if row[WAS] else 1 if row[WAS + 1] else _UNHEARD + (not unheard[0])
+        elif not (inside[0] and inside[1]):
+            row[FIRST] = 0 if inside[0] else 1 if inside[1] else OPEN
+        else:
+            one_ahead = other_ahead = False
+            for pair in range(head[0, PAIR_COUNT]):
+                one_has = pairs[head[0, PAIRS] + pair, ROUTE] < entered[0]
+                other_has = pairs[head[1, PAIRS] + pair, ROUTE] < entered[1]
+                one_ahead |= one_has and not other_has
+                other_ahead |= other_has and not one_has
+            row[FIRST] = _ABREAST if one_ahead == other_ahead else 0 if one_ahead else 1
 
 
 def _place_unheard(meeting: Meeting, which: int) -> int:
@@ -78,24 +123,19 @@ def _place_unheard(meeting: Meeting, which: int) -> int:
     return which if been_there else 1 - which
 
 
-def _compare_positions(meeting: Meeting) -> None:
+def _abreast(meeting: Meeting) -> int:
+    """Who is first if neither, or each, has a section that the other has not had."""
     (one, one_side), (other, other_side) = meeting.side(0), meeting.side(1)
     one_has, other_has = one_side.routes < one.entered, other_side.routes < other.entered
-    ahead = [bool(np.count_nonzero(one_has > other_has)), bool(np.count_nonzero(other_has > one_has))]
-    if ahead[0] != ahead[1]:
-        meeting.first = ahead.index(True)
-        return
+    each = bool(np.count_nonzero(one_has > other_has))
     left_s = [
         train.lower_s[train.itinerary.blocking.clear[side.last_visit]] for train, side in map(meeting.side, (0, 1))
     ]
     pair = int(np.flatnonzero(one_has & other_has)[-1]) if (one_has & other_has).any() else 0
-    if not ahead[0] and meeting.stretch.following[pair]:
+    if not each and meeting.stretch.following[pair]:
         past_m = [
             train.front_m - train.itinerary.path.occupations[side.visits[pair]].enter_m
             for train, side in map(meeting.side, (0, 1))
         ]
-        meeting.first = int(past_m[1] > past_m[0])
-    elif not ahead[0] or min(left_s) <= one.now_s:
-        meeting.first = int(left_s[1] < left_s[0])
-    else:
-        meeting.head_on = True
+        return int(past_m[1] > past_m[0])
+    return int(left_s[1] < left_s[0]) if not each or min(left_s) <= one.now_s else HEAD_ON

@@ -8,15 +8,7 @@ import numpy as np
 from ovm._cycle.forecast import TOUCH_S
 from ovm._cycle.meetings import Meeting
 from ovm._cycle.result import Conflict
-from ovm._running.compiled import Flags, Floats, Ints, kernel
-
-
-@kernel
-def _touch(end_s: Floats, visits: Ints, start_s: Floats, routes: Ints, granted: int) -> bool:
-    touch = False
-    for pair in range(len(visits)):
-        touch |= routes[pair] < granted and start_s[routes[pair]] < end_s[visits[pair]]
-    return touch
+from ovm._running.compiled import Flags, Floats, Ints
 
 
 class Precedence:
@@ -27,13 +19,6 @@ class Precedence:
         self.follower, self._trailing = meeting.side(1 - first)
         self._stretch, self._granted = meeting.stretch, granted
         self._horizon_s = self.leader.now_s + self.leader.rules.horizon_s
-
-    @property
-    def near(self) -> bool:
-        """Whether any two windows touch. Most pairs of trains are far apart, and are never looked at more closely."""
-        return _touch(
-            self.leader.end_s, self._leading.visits, self.follower.start_s, self._trailing.routes, self._granted
-        )
 
     @cached_property
     def _keep(self) -> Flags:
@@ -66,7 +51,7 @@ class Precedence:
 
     @cached_property
     def _departing(self) -> Flags:
-        return self.follower.at_signal[self.routes]
+        return self.follower.itinerary.at_signal[self.routes]
 
     @cached_property
     def _scheduled_s(self) -> Floats:
@@ -95,7 +80,7 @@ class Precedence:
         """
         leader, follower, rules = self.leader, self.follower, self.leader.rules
         if not (leader.advised or rules.hold_for_unheard) and follower.heard:
-            return np.asarray(follower.harmless_s()[follower.gate[self.routes]] - rules.lead_s)
+            return np.asarray(follower.harmless_s[follower.gate[self.routes]] - rules.lead_s)
         if leader.advised or not (follower.trusted or follower.state is None):
             return np.full(len(self.visits), np.inf)
         return np.asarray(
@@ -106,6 +91,10 @@ class Precedence:
         """Where the follower could need a section before the leader has freed it."""
         gates_s = self.follower.gate_s[self.routes]
         return self.open & (gates_s < np.minimum(self.ends_s() - TOUCH_S, self._horizon_s))
+
+    def due_s(self) -> float:
+        """When the first of those begins, or never."""
+        return float(self.follower.gate_s[self.routes[self.broken()]].min(initial=np.inf))
 
     def overlaps(self, name: Callable[[int], str]) -> Iterator[Conflict]:
         """The windows that overlap now or within the horizon."""
@@ -124,12 +113,13 @@ class Precedence:
                 end_s=float(ends_s[index]),
             )
 
-    def intruded(self) -> Flags:
+    def intruded(self) -> list[int]:
         """Where the follower has entered a route although the leader cannot have left it."""
         leader = self.leader
-        if not (leader.heard and self.follower.heard):
-            return np.zeros(len(self.routes), dtype=np.bool_)
-        return ~self.open & (leader.lower_s[leader.itinerary.blocking.clear[self.visits]] > leader.now_s)
+        if not (leader.heard and self.follower.heard) or self._trailing.entry >= self.follower.entered:
+            return []
+        inside = leader.lower_s[leader.itinerary.blocking.clear[self.visits]] > leader.now_s
+        return list(np.flatnonzero(~self.open & inside).tolist())
 
     def unresolved(self, index: int, name: Callable[[int], str], why: str) -> Conflict:
         start_s = float(self.follower.start_s[self.routes[index]])

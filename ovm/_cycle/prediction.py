@@ -2,40 +2,74 @@
 
 import numpy as np
 
-from ovm._cycle import learning
+from ovm._cycle import envelope
+from ovm._cycle.envelope import BLUR, BUFFER, BUFFERS, DOUBT, EARLIEST, EASY_EXPECTED, LATEST, LEAD, NOW, RELEASE
 from ovm._cycle.forecast import Forecast
-from ovm._cycle.result import Memory, Prediction
+from ovm._cycle.learning import wander_s
+from ovm._cycle.result import Prediction
+from ovm._running.compiled import Flags, Floats, Ints, kernel
 
 _STRONGER = 0.01
 """A train may be this much quicker than its data say."""
 
 
+@kernel
+def _points(times_s: Floats, leaves_s: Floats, run_m: Floats, run_s: Floats, first: int, stance: Floats) -> Floats:
+    """Rows of place, fastest time, lower and upper bound. A mark at which the train waits has two columns."""
+    points, count = np.empty((4, 2 * (len(run_m) - first))), 0
+    for mark in range(first, len(run_m)):
+        lower_s, upper_s = times_s[envelope.LOWER, mark], times_s[envelope.UPPER, mark]
+        lower_leave_s, upper_leave_s = leaves_s[envelope.LOWER_LEAVE, mark], leaves_s[envelope.UPPER_LEAVE, mark]
+        if mark == first and not stance[envelope.WAITING]:
+            lower_s = lower_leave_s = stance[EARLIEST] - stance[BLUR]
+            upper_s = stance[LATEST] + stance[DOUBT]
+            upper_leave_s = upper_s + stance[BUFFERS]
+        for leaving in range(1 + (lower_leave_s > lower_s or upper_leave_s > upper_s + 1e-6)):
+            points[0, count], points[1, count] = run_m[mark], run_s[mark]
+            points[2, count], points[3, count] = (lower_leave_s, upper_leave_s) if leaving else (lower_s, upper_s)
+            count += 1
+    return points[:, :count]
+
+
+@kernel
+def _windows(
+    times_s: Floats,
+    earliest_leave_s: Floats,
+    run_s: Floats,
+    stop: Flags,
+    binding: Flags,
+    claim: Ints,
+    route: Ints,
+    clear: Ints,
+    first: int,
+    stance: Floats,
+) -> Floats:
+    """Rows of end, earliest and latest."""
+    easy_s, found = times_s[EASY_EXPECTED], np.empty((3, len(clear)))
+    wanders_s = wander_s(run_s, easy_s, stop, binding, first, stance[NOW], first >= 0)
+    for visit, mark in enumerate(clear):
+        earliest_s = earliest_leave_s[claim[route[visit]]]
+        latest_s = easy_s[mark] + times_s[BUFFER, mark] + wanders_s[mark] * stance[envelope.TRUSTED]
+        found[0, visit] = times_s[envelope.UPPER, mark] + stance[RELEASE]
+        found[1, visit] = earliest_s - _STRONGER * max(earliest_s - stance[NOW], 0.0) - stance[LEAD]
+        found[2, visit] = max(found[0, visit], latest_s + stance[RELEASE])
+    return found
+
+
 def prediction(forecast: Forecast) -> Prediction:
-    first = forecast.at.mark
-    lower_s = np.stack((forecast.lower_s[first:-1], forecast.lower_leave_s[first:]), axis=1)
-    upper_s = np.stack((forecast.upper_s[first:-1], forecast.upper_leave_s[first:]), axis=1)
-    if not forecast.at.waiting:
-        lower_s[0], upper_s[0] = forecast.at.earliest_s - forecast.blur_s, forecast.at.latest_s + forecast.doubt_s
-        upper_s[0, 1] += learning.buffers_s(
-            forecast.whole_buffer_s, forecast.at.memory if forecast.heard else Memory(), np.array(0.0)
-        )
-    rows = np.ones(lower_s.shape, dtype=np.bool_)
-    rows[:, 1] = (lower_s[:, 1] > lower_s[:, 0]) | (upper_s[:, 1] > upper_s[:, 0] + 1e-6)
-    repeats = rows.sum(axis=1)
-    blocking = forecast.itinerary.blocking
-    unhurried_s = (
-        forecast.unhurried_s[1]
-        + forecast.buffer_s
-        + forecast.wander_s(forecast.unhurried_s[1], forecast.itinerary.stop, True)
+    ahead, blocking, times_s, stance = forecast.ahead, forecast.itinerary.blocking, forecast.times_s, forecast.stance
+    points = _points(times_s, forecast.leaves_s, ahead.run_m, ahead.run_s, ahead.first, stance)
+    marks = blocking.claim, blocking.route, blocking.clear
+    windows = _windows(
+        times_s, forecast.earliest_s()[1], ahead.run_s, ahead.stop, forecast.binding, *marks, ahead.first, stance
     )
-    earliest_s = forecast.earliest_s()[1][blocking.claim[blocking.route]]
     return Prediction(
-        window_latest_s=np.maximum(forecast.end_s, unhurried_s[blocking.clear] + forecast.rules.release_s),
-        window_earliest_s=earliest_s - _STRONGER * np.maximum(earliest_s - forecast.now_s, 0) - forecast.rules.lead_s,
-        run_m=np.repeat(forecast.ahead.run_m[first:], repeats),
-        fastest_s=np.repeat(forecast.ahead.run_s[first:], repeats),
-        lower_s=lower_s[rows],
-        upper_s=upper_s[rows],
-        window_start_s=forecast.start_s[forecast.itinerary.blocking.route],
-        window_end_s=forecast.end_s,
+        run_m=points[0],
+        fastest_s=points[1],
+        lower_s=points[2],
+        upper_s=points[3],
+        window_start_s=forecast.start_s[blocking.route],
+        window_end_s=windows[0],
+        window_earliest_s=windows[1],
+        window_latest_s=windows[2],
     )

@@ -7,13 +7,16 @@ to that main signal: the train runs into the loop and waits there.
 """
 
 import heapq
+import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
+from itertools import chain
 
 import numpy as np
 
 from ovm._cycle.forecast import Cause, Forecast
 from ovm._cycle.precedence import Precedence
+from ovm._cycle.precedences import Precedences
 from ovm._cycle.result import Conflict, Reason
 
 MAX_RAISES = 60
@@ -21,40 +24,40 @@ MAX_RAISES = 60
 
 
 class Resolution:
-    def __init__(
-        self, forecasts: Sequence[Forecast], precedences: Sequence[Precedence], name: Callable[[int], str]
-    ) -> None:
-        self._forecasts = {forecast.key: forecast for forecast in forecasts}
-        self._precedences, self._name = precedences, name
+    def __init__(self, precedences: Precedences, name: Callable[[int], str]) -> None:
+        self._precedences, self._fleet, self._name = precedences, precedences.fleet, name
         self._raises: Counter[tuple[str, int]] = Counter()
         self._given_up: list[Conflict] = []
+        self._held_by: dict[tuple[str, int], set[str]] = defaultdict(set)
+        """For each hold, the trains that have had one because of it."""
 
     def run(self) -> None:
         """After each step, looks again only at the trains that it changed."""
-        involving: dict[Forecast, list[int]] = defaultdict(list)
-        for number, precedence in enumerate(self._precedences):
-            involving[precedence.leader].append(number)
-            involving[precedence.follower].append(number)
+        precedences, fleet = self._precedences, self._fleet
         heap: list[tuple[float, int]] = []
         due_s: dict[int, float] = {}
 
-        def review(number: int) -> None:
-            precedence = self._precedences[number]
-            due_s.pop(number, None)
-            if precedence.near and len(routes := precedence.routes[precedence.broken()]):
-                due_s[number] = float(precedence.follower.gate_s[routes].min())
-                heapq.heappush(heap, (due_s[number], number))
+        def review(numbers: Iterable[int]) -> None:
+            for number in numbers:
+                if (time_s := precedences[number].due_s()) < math.inf:
+                    due_s[number] = time_s
+                    heapq.heappush(heap, (time_s, number))
 
-        for number in range(len(self._precedences)):
-            review(number)
+        review(precedences.near())
         while heap:
             time_s, number = heapq.heappop(heap)
             if due_s.get(number) == time_s:
-                changed = self.step(self._precedences[number])
+                changed = self.step(precedences[number])
                 for forecast in changed:
                     forecast.update()
-                for other in {number}.union(*(involving[forecast] for forecast in changed)):
-                    review(other)
+                    fleet.refresh(fleet.numbers[forecast.key])
+                touched = [precedences.involving(forecast) for forecast in changed]
+                others = (
+                    touched[0] if changed == [precedences[number].follower] else np.unique([number, *chain(*touched)])
+                )
+                for other in others.tolist():
+                    due_s.pop(other, None)
+                review(precedences.near(others))
 
     def step(self, precedence: Precedence) -> list[Forecast]:
         """Holds the follower for all its conflicts with this leader. Gives the trains that need an update."""
@@ -80,6 +83,8 @@ class Resolution:
             spare_s = end_s - rules.release_s - leader.expected_s[clears[index]]
             loose_s = max(end_s - rules.release_s - leader.earliest_s()[0][clears[index]], 0.0)
             follower.hold(route, end_s + rules.lead_s, reason, leader.key, its_causes, float(spare_s), float(loose_s))
+            for cause in its_causes:
+                self._held_by[cause[:2]].add(follower.key)
         return [follower]
 
     def _break_feedback(self, follower: Forecast, route: int, causes: frozenset[Cause]) -> list[Forecast]:
@@ -87,7 +92,7 @@ class Resolution:
         if not _among(own, causes):
             return []
         for key, other_route in sorted({cause[:2] for cause in causes if cause[2]}, key=lambda c: (c != own, c)):
-            train = self._forecasts[key]
+            train = self._fleet.forecasts[self._fleet.numbers[key]]
             hold, signal = train.holds.get(other_route), train.itinerary.blocking.signal[other_route]
             in_loop = hold is not None and ((key, other_route) == own or _among(own, hold.causes))
             if in_loop and train.gate[other_route] != signal:
@@ -98,7 +103,8 @@ class Resolution:
     def _drop(self, hold: tuple[str, int]) -> list[Forecast]:
         """Takes back a hold and all that came of it."""
         changed = []
-        for train in self._forecasts.values():
+        for number in sorted(self._fleet.numbers[key] for key in {hold[0], *self._held_by[hold]}):
+            train = self._fleet.forecasts[number]
             kept = {r: h for r, h in train.holds.items() if (train.key, r) != hold and not _among(hold, h.causes)}
             if len(kept) < len(train.holds):
                 train.holds = kept
@@ -106,10 +112,14 @@ class Resolution:
         return changed
 
     def unresolved(self) -> list[Conflict]:
-        found = list(self._given_up)
-        for precedence in self._precedences:
-            for index in np.flatnonzero(precedence.intruded()).tolist() if precedence.near else ():
+        found, precedences = list(self._given_up), self._precedences
+        self._fleet.gather()
+        for precedence in map(precedences.__getitem__, precedences.near()):
+            for index in precedence.intruded():
                 found.append(precedence.unresolved(index, self._name, "both trains are already in this block"))
+        flawed = [f for f in self._fleet.forecasts if f.holds and any(hold.flaw for hold in f.holds.values())]
+        for number in sorted({number for train in flawed for number in precedences.involving(train).tolist()}):
+            precedence = precedences[number]
             follower = precedence.follower
             for route, hold in follower.holds.items():
                 if hold.flaw and hold.leader == precedence.leader.key and follower.advised and follower.heard:

@@ -1,10 +1,11 @@
 """What a cycle answers. Trains are named by `Train.key`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
+from ovm._cycle.orders import Order, Orders
 from ovm._running.compiled import Floats
 
 Bound = Literal["lower", "upper"]
@@ -110,7 +111,7 @@ class Carry:
     """What one cycle leaves for the next, apart from the targets. Recordings store it, so fields need defaults."""
 
     memory: Mapping[str, Memory] = field(default_factory=dict)
-    orders: tuple[tuple[str, str, int], ...] = ()
+    orders: Sequence[Order] = ()
     predicted: tuple[str, ...] = ()
 
 
@@ -134,7 +135,7 @@ class Plan:
             advice={key: advice for key, advice in self.advice.items() if key not in keys},
             _carry=Carry(
                 memory={key: memory for key, memory in self._carry.memory.items() if key not in keys},
-                orders=tuple(order for order in self._carry.orders if order[0] not in keys and order[1] not in keys),
+                orders=Orders.of(self._carry.orders).without(frozenset(keys)),
                 predicted=self._carry.predicted,
             ),
         )

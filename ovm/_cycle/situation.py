@@ -1,10 +1,8 @@
 """Reads one report as a railwayman would: is the train at its stop, short of a signal, or on its way?"""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
-
-import numpy as np
 
 from ovm._cycle.itinerary import Itinerary
 from ovm._cycle.result import Memory
@@ -43,11 +41,11 @@ def not_started(itinerary: Itinerary, memory: Memory) -> Situation:
 
 
 def situate(itinerary: Itinerary, state: TrainState, memory: Memory) -> Situation:
-    marks_m = itinerary.course.mark_m
+    marks_m = itinerary.course.marks_m
     run_m = float(min(max(state.run_m, 0.0), itinerary.path.length_m))
     noise_m = NOISE_M + state.accuracy_m
-    stops = np.flatnonzero(itinerary.stop)
-    stop = int(stops[np.abs(marks_m[stops] - run_m).argmin()]) if len(stops) else -1
+    after = bisect_left(itinerary.stops, run_m, key=marks_m.__getitem__)
+    stop = min(itinerary.stops[max(after - 1, 0) : after + 1], key=lambda at: abs(marks_m[at] - run_m), default=-1)
     past_m = run_m - marks_m[stop] if stop >= 0 else math.inf
     signals_m = itinerary.blocking.signals_m
     route = bisect_left(signals_m, run_m)
@@ -71,7 +69,7 @@ def situate(itinerary: Itinerary, state: TrainState, memory: Memory) -> Situatio
             run_m = float(marks_m[stop]) - state.speed_mps**2 / (2 * itinerary.course.grid.braking_mps2)
         if run_m == itinerary.path.length_m:
             return _at_stop(itinerary, state, memory, stop)
-    mark = max(int(np.searchsorted(marks_m, run_m, side="right")) - 1, 0)
+    mark = max(bisect_right(marks_m, run_m) - 1, 0)
     return Situation(
         run_m, float(max(state.speed_mps, 0)), mark, False, float(state.time_s), float(state.time_s), memory
     )

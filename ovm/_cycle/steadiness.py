@@ -59,10 +59,14 @@ def _same_ends(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, .
 
 
 def _same_holds(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...]) -> bool:
-    marks_m = forecast.itinerary.course.mark_m
+    if not any(target.time_bound == "lower" for target in (*old, *new)):
+        return True
+    marks_m = forecast.itinerary.course.marks_m
 
     def mark(target: Target) -> int:
-        return max(int(np.abs(marks_m - target.run_m).argmin()), forecast.at.mark)
+        after = forecast.itinerary.course.mark(target.run_m)
+        nearer = after > 0 and target.run_m - marks_m[after - 1] <= abs(marks_m[after] - target.run_m)
+        return max(after - nearer, forecast.at.mark)
 
     hold_s = np.full(len(marks_m), -math.inf)
     for target in old:

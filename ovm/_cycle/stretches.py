@@ -14,7 +14,6 @@ import numpy as np
 
 from ovm._cycle.itinerary import release_routes
 from ovm._railway.path import Path
-from ovm._railway.railway import Railway
 from ovm._running.compiled import Flags, Ints
 
 
@@ -41,16 +40,7 @@ class Stretch:
     sides: tuple[Side, Side]
 
 
-def section_mask(railway: Railway, path: Path) -> int:
-    """One bit for each section of a path, for a quick test of whether two paths touch."""
-    return railway._once(("mask", path), lambda: sum(1 << s for s in {visit.section for visit in path.occupations}))
-
-
-def shared_stretches(railway: Railway, one: Path, other: Path) -> tuple[Stretch, ...]:
-    return railway._once(("stretches", one, other), lambda: _find(one, other))
-
-
-def _find(one: Path, other: Path) -> tuple[Stretch, ...]:
+def shared_stretches(one: Path, other: Path) -> tuple[Stretch, ...]:
     visits: dict[int, list[int]] = defaultdict(list)
     for j, visit in enumerate(other.occupations):
         visits[visit.section].append(j)

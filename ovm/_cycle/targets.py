@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-import numpy as np
-
 from ovm._cycle.deadlines import deadlines
 from ovm._cycle.forecast import TOUCH_S, Forecast
 from ovm._cycle.learning import TRUSTED
@@ -29,9 +27,8 @@ def choose_targets(forecast: Forecast, leading: Iterable[Precedence]) -> tuple[T
 
 
 def _mandatory(forecast: Forecast) -> Target:
-    first, stop = forecast.at.mark, forecast.itinerary.stop
-    later = np.flatnonzero(stop[first + 1 :])
-    mark = first + 1 + int(later[0]) if len(later) else len(stop) - 1
+    first, itinerary = forecast.at.mark, forecast.itinerary
+    mark = next((stop for stop in itinerary.stops if stop > first), len(itinerary.stop) - 1)
     return Target(
         run_m=float(forecast.itinerary.course.mark_m[mark]),
         time_s=float(forecast.advised_s[mark]) if mark > first else forecast.at.memory.since_s,

@@ -1,6 +1,7 @@
 """The infrastructure as a graph: which way a train can go, and where it stops."""
 
 import heapq
+import math
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -74,7 +75,7 @@ class Network:
                 self._station_tracks[station].append(track.id)
             if (usual := _usual_direction(track)) is not None:
                 self._wrong_line.add((track.id, usual.opposite))
-        self._ways: dict[tuple[Place, tuple[Place, ...], tuple[str, ...]], dict[Place, Way]] = {}
+        self._ways: dict[tuple[Place, tuple[Place, ...], tuple[str, ...], float], dict[Place, Way]] = {}
         self._closed, self._right_line = frozenset[int](), False
 
     def avoiding(self, sections: frozenset[int], wrong_line: bool) -> "Network":
@@ -96,11 +97,16 @@ class Network:
     def tracks_at(self, station: str) -> Sequence[str]:
         return self._station_tracks.get(station, ())
 
-    def ways(self, start: Place, goals: tuple[Place, ...], via: tuple[str, ...]) -> dict[Place, Way]:
-        """The cheapest way without reversing to each goal that has one. Tracks in `via` cost next to nothing."""
-        if (start, goals, via) not in self._ways:
-            self._ways[start, goals, via] = self._search(start, goals, frozenset(via))
-        return self._ways[start, goals, via]
+    def ways(
+        self, start: Place, goals: tuple[Place, ...], via: tuple[str, ...], reach_m: float = math.inf
+    ) -> dict[Place, Way]:
+        """The cheapest way without reversing to each goal that has one. Tracks in `via` cost next to nothing.
+
+        It gives up if it has found none at a cost of `reach_m`.
+        """
+        if (key := (start, goals, via, reach_m)) not in self._ways:
+            self._ways[key] = self._search(start, goals, frozenset(via), reach_m)
+        return self._ways[key]
 
     def between_switches(self, place: Place) -> Place:
         """The middle of the plain track that a place lies on."""
@@ -125,7 +131,7 @@ class Network:
             place = min(links, key=lambda link: link.diverging).enters
         return tuple(reversed(legs))
 
-    def _search(self, start: Place, goals: tuple[Place, ...], via: frozenset[str]) -> dict[Place, Way]:
+    def _search(self, start: Place, goals: tuple[Place, ...], via: frozenset[str], reach_m: float) -> dict[Place, Way]:
         goals_by_track: dict[tuple[str, Direction], list[Place]] = defaultdict(list)
         for goal in goals:
             goals_by_track[goal.track, goal.direction].append(goal)
@@ -135,7 +141,7 @@ class Network:
         tie = count()
         heap: list[tuple[float, int, Place, bool, float | None, tuple[Place, Leg] | None]] = []
         heap.append((0.0, next(tie), start, False, None, None))
-        give_up_m = float("inf")
+        give_up_m = reach_m
         while heap and len(found) < len(goals):
             cost_m, _, place, is_goal, switch_mps, step = heapq.heappop(heap)
             if cost_m > give_up_m:
@@ -143,7 +149,7 @@ class Network:
             if is_goal:
                 if place not in found and (legs := _trace(step, came)):
                     found[place] = Way(cost_m, legs)
-                    give_up_m = min(give_up_m, cost_m * _WRONG_LINE_FACTOR + _DETOUR_M)
+                    give_up_m = _worth_seeking_m(min(way.cost_m for way in found.values()))
                 continue
             if place in came:
                 continue
@@ -172,6 +178,11 @@ class Network:
             ahead = positions[: bisect_right(positions, place.pos_m)]
         for pos_m in ahead:
             yield from self._exits[Place(place.track, pos_m, place.direction)]
+
+
+def _worth_seeking_m(cost_m: float) -> float:
+    """The cost up to which other ways are sought, once one is known."""
+    return cost_m * _WRONG_LINE_FACTOR + _DETOUR_M
 
 
 def _trace(step: tuple[Place, Leg] | None, came: dict[Place, tuple[Place, Leg] | None]) -> tuple[Leg, ...]:

@@ -1,6 +1,10 @@
 """Finds the shortest legal way through a train's calls."""
 
+import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ovm._railway.infrastructure import Direction, Place
 from ovm._railway.network import Leg, Network, Way, centre_m, stopping_m
@@ -8,6 +12,7 @@ from ovm._railway.timetable import Call, Train
 
 _REVERSAL_COST_M = 20_000.0
 """The price of reversing where the timetable does not say so, or of not reversing where it does."""
+_REACH_M = 50_000.0
 
 
 class NoPathError(ValueError):
@@ -32,7 +37,19 @@ class Routing:
 
 
 def find_routing(network: Network, train: Train) -> Routing:
-    """Chooses the track and direction at every call together, since each choice limits the next."""
+    """Chooses the track and direction at every call together, since each choice limits the next.
+
+    A start that faces away from the next call would search the whole network. So at first, all look only so far.
+    That stands unless the result has a long leg or a dear one, for which a long way round might do better.
+    """
+    with suppress(NoPathError):
+        routing = _routing(network, train, _REACH_M)
+        if routing.cost_m < routing.calls_m[-1] + _REVERSAL_COST_M and max(np.diff(routing.calls_m)) < _REACH_M / 2:
+            return routing
+    return _routing(network, train, math.inf)
+
+
+def _routing(network: Network, train: Train, reach_m: float) -> Routing:
     length_m = train.formation.length_m
     best = {
         place: Routing(0.0, (Move(network.behind(place, length_m), ()),), (0.0,))
@@ -49,7 +66,7 @@ def find_routing(network: Network, train: Train) -> Routing:
                 starts += [(place, _dearer(routing)) for place, routing in turned]
         best = {}
         for start, routing in starts:
-            for goal, way in _ways(network, start, goals, before).items():
+            for goal, way in _ways(network, start, goals, before, reach_m).items():
                 if goal not in best or routing.cost_m + way.cost_m < best[goal].cost_m:
                     move = routing.moves[-1]
                     best[goal] = Routing(
@@ -65,9 +82,9 @@ def find_routing(network: Network, train: Train) -> Routing:
     return min(best.values(), key=lambda routing: routing.cost_m)
 
 
-def _ways(network: Network, start: Place, goals: tuple[Place, ...], before: Call) -> dict[Place, Way]:
+def _ways(network: Network, start: Place, goals: tuple[Place, ...], before: Call, reach_m: float) -> dict[Place, Way]:
     if not before.through:
-        return network.ways(start, goals, before.via)
+        return network.ways(start, goals, before.via, reach_m)
     way = Way(0.0, ())
     for place in before.through:
         if (step := network.ways(start, (place,), before.via).get(place)) is None:

@@ -1,7 +1,9 @@
 """A path as one formation runs it: the grid, the fastest run over it, and the marks that a cycle asks about."""
 
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,7 +40,12 @@ class Course:
 
     def mark(self, run_m: float) -> int:
         """The mark at a distance, or the last one for any distance beyond the end."""
-        return min(int(np.searchsorted(self.mark_m, run_m)), len(self.mark_m) - 1)
+        return min(bisect_left(self.marks_m, run_m), len(self.mark_m) - 1)
+
+    @cached_property
+    def marks_m(self) -> list[float]:
+        """One value is found far sooner in a list than in an array."""
+        return list(self.mark_m.tolist())
 
 
 def course_of(railway: Railway, train: Train, restrictions: Restrictions = ()) -> Course:

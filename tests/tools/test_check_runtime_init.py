@@ -109,7 +109,17 @@ def test_init_writes_a_site_that_works_and_never_overwrites(ovm, file, tmp_path)
     written = Settings.model_validate(tomllib.loads(text))
     shown = Settings.model_validate(tomllib.loads(re.sub(r"(?m)^# (\w+ = )", r"\1", text)))
     examples = dict.fromkeys(("train", "braking_mps2", "power_kw_per_t", "rolling_n_per_kn"))
-    assert shown.model_copy(update={"date": None, "defaults": shown.defaults.model_copy(update=examples)}) == written
+    assert (
+        shown.model_copy(
+            update={
+                "date": None,
+                "regime": None,
+                "priorities": None,
+                "defaults": shown.defaults.model_copy(update=examples),
+            }
+        )
+        == written
+    )
 
 
 def test_a_gateway_rolls_over_from_day_to_day(cases):

@@ -72,7 +72,7 @@ def outlook(
         for link in broken.values():
             penalties[link.feeder] += regime.lost(link, changed.trains[link.feeder], changed.trains[link.connector])
         cost = terms._scale * sum(penalties.values()) + sum(delays_s.values()) if terms._scale else cost
-    faults = sum(meeting.head_on for meeting in cycle.meetings) + len(cycle.ordering.stuck())
+    faults = len(cycle.meetings.head_on()) + len(cycle.ordering.stuck())
     faults += sum(meeting.first != first for meeting, first in cycle.ordering.decided)
     faults += len({(conflict.first, conflict.second) for conflict in cycle.resolution.unresolved()})
     return Outlook(float(cost), delays_s, forecasts, broken, faults, penalties)

@@ -1,0 +1,98 @@
+"""The stretches of all pairs of paths that have met so far, as arrays. A railway keeps one, and it only grows."""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ovm._cycle.stretches import Stretch, shared_stretches
+from ovm._railway.path import Path
+from ovm._railway.railway import Railway
+from ovm._running.compiled import Ints, kernel
+
+ENTRY, LAST_VISIT, STEPS, STEP_COUNT, PAIRS, PAIR_COUNT = range(6)
+NEEDS, AWAITS = range(2)
+VISIT, ROUTE = range(2)
+_growing = threading.Lock()
+
+
+class Sides(NamedTuple):
+    """`heads` is by stretch and side, and says where its rows of `steps` and of `pairs` are."""
+
+    heads: Ints
+    steps: Ints
+    pairs: Ints
+
+
+@kernel
+def _touching(sections: Ints, firsts: Ints) -> Ints:
+    """A sweep over the sections: rows of two trains that have one in common. Each train's begin at `firsts`."""
+    most = 0
+    for section in sections:
+        most = max(most, section)
+    ends, users = np.zeros(most + 2, dtype=np.int64), np.empty(len(sections), dtype=np.int64)
+    for section in sections:
+        ends[section + 1] += 1
+    for section in range(most + 1):
+        ends[section + 1] += ends[section]
+    starts, met = ends.copy(), np.full(len(firsts), -1, dtype=np.int64)
+    found = [0][:0]
+    for train in range(len(firsts) - 1):
+        for section in sections[firsts[train] : firsts[train + 1]]:
+            for other in users[starts[section] : ends[section]]:
+                if other != train and met[other] != train:
+                    met[other] = train
+                    found.append(other * len(firsts) + train)
+            users[ends[section]] = train
+            ends[section] += 1
+    return np.array(found, dtype=np.int64)
+
+
+class StretchTable:
+    def __init__(self) -> None:
+        self.stretches: list[Stretch] = []
+        self.sides = Sides(*(np.empty(shape, dtype=np.int64) for shape in ((0, 2, 6), (0, 2), (0, 2))))
+        self._paths: dict[Path, int] = {}
+        self._known = np.array([[np.iinfo(np.int64).max], [0], [0]], dtype=np.int64)
+        """Rows of the two paths as one number, in order; of their first stretch; and of how many they have."""
+
+    def between(self, paths: Sequence[Path], sections: Sequence[Ints]) -> Ints:
+        """Rows of one path's place, a later one's, a stretch that they share, and its number among theirs."""
+        firsts = np.cumsum([0, *map(len, sections)], dtype=np.int64)
+        found = _touching(np.concatenate([*sections, firsts[:0]]), firsts)
+        one, other = np.divmod(np.sort(found), len(firsts))
+        with _growing:
+            ids = np.array([self._paths.setdefault(path, len(self._paths)) for path in paths], dtype=np.int64)
+            codes = ids[one] << 32 | ids[other]
+            places = self._known[0].searchsorted(codes)
+            if (new := self._known[0, places] != codes).any():
+                fresh, at = np.unique(codes[new], return_index=True)
+                pairs = zip(one[new][at].tolist(), other[new][at].tolist(), strict=True)
+                self._add(fresh, [shared_stretches(paths[a], paths[b]) for a, b in pairs])
+                places = self._known[0].searchsorted(codes)
+            starts, counts = self._known[1:, places]
+        number = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        return np.array([one.repeat(counts), other.repeat(counts), starts.repeat(counts) + number, number])
+
+    def _add(self, codes: Ints, shared: list[tuple[Stretch, ...]]) -> None:
+        counts = np.array([len(own) for own in shared])
+        known = np.hstack((self._known, [codes, len(self.stretches) + np.cumsum(counts) - counts, counts]))
+        sides = [side for own in shared for stretch in own for side in stretch.sides]
+        heads = np.array([(s.entry, s.last_visit, 0, len(s.needs), 0, len(s.visits)) for s in sides], dtype=np.int64)
+        for at, rows in ((STEPS, self.sides.steps), (PAIRS, self.sides.pairs)):
+            heads[:, at] = len(rows) + np.cumsum(heads[:, at + 1]) - heads[:, at + 1]
+        steps = np.array([[n for side in sides for n in side.needs], [n for side in sides for n in side.awaits]]).T
+        pairs = np.column_stack(
+            [np.concatenate([getattr(side, name) for side in sides]) for name in ("visits", "routes")]
+        )
+        added = heads.reshape(-1, 2, 6), steps, pairs
+        self.sides = Sides(
+            *(np.ascontiguousarray(np.concatenate(both)) for both in zip(self.sides, added, strict=True))
+        )
+        self.stretches += [stretch for own in shared for stretch in own]
+        self._known = np.ascontiguousarray(known[:, known[0].argsort()])
+
+
+def stretch_table(railway: Railway) -> StretchTable:
+    return railway._once("stretches", StretchTable)
