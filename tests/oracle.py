@@ -17,6 +17,7 @@ def plain_plan(railway, snapshot):
             forecast.update()
         conflicts = [(time_s, number) for number, pair in enumerate(pairs) for time_s in _conflicts(pair)]
         if not conflicts:
+            cycle.meetings.fleet.gather()
             return cycle.finish()
         cycle.resolution.step(cycle.precedences[min(conflicts)[1]])
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ovm._cycle.connections import find_transfers, keep_connections
@@ -88,7 +88,8 @@ class Cycle:
     def _predict(self, snapshot: Snapshot) -> Iterator[Forecast]:
         railway, now_s, rules = self._railway, self._now_s, self._railway.rules
         memories, predicted = self._previous._carry.memory, set(self._previous._carry.predicted)
-        feeders = {connection.feeder for connection in snapshot.connections}
+        asked = {*(connection.feeder for connection in snapshot.connections), *snapshot.halted_s}
+        works = bool(snapshot.closures or snapshot.restrictions)
         for key, train in railway.trains.items():
             state = snapshot.states.get(key)
             if state is not None and not math.isfinite(state.time_s + state.run_m + state.speed_mps + state.accuracy_m):
@@ -103,11 +104,16 @@ class Cycle:
             if gone and state is not None and state._heard_s < self._previous.time_s - rules.silent_after_s:
                 self._gone[key] = memory
                 continue
-            forecast = self._forecast(snapshot, itinerary_of(railway, train), state, memory)
-            missing = state is None and forecast.overdue_s > 0 and rules.order == "first_come"
+            itinerary = itinerary_of(railway, train)
             # Nothing asks for the bounds of a train that has not come, unless it is a feeder or may meet works.
-            if not missing or key in feeders or snapshot.closures or snapshot.restrictions:
-                forecast.update()
+            spare = state is None and rules.order == "first_come" and not (works or memory.waits or key in asked)
+            if gone and spare and key in snapshot.fitted and Forecast.still_missing(itinerary, memory, now_s):
+                self._gone[key] = memory
+                continue
+            forecast = self._forecast(snapshot, itinerary, state, memory)
+            missing = state is None and forecast.overdue_s > 0 and rules.order == "first_come"
+            if not (missing and spare):
+                forecast.predict()
             if snapshot.restrictions:
                 forecast = self._slowed(snapshot, forecast, memory)
             if missing or forecast.finished:
@@ -127,7 +133,7 @@ class Cycle:
             limits = tuple((slow.from_m, slow.to_m, slow.restriction.speed_mps) for slow in slowings)
             itinerary = new_itinerary(self._railway, forecast.itinerary.train, limits)
             forecast = self._forecast(snapshot, itinerary, forecast.state, memory)
-            forecast.update()
+            forecast.predict()
         return forecast
 
     def _closed(self, forecast: Forecast) -> Iterator[Conflict]:
@@ -137,10 +143,13 @@ class Cycle:
                 first="", second=forecast.key, section=section, start_s=start_s, end_s=barrier.end_s, why=why
             )
 
-    def _targets(self, forecast: Forecast, leading: list[Precedence]) -> tuple[Target, ...]:
+    def _targets(self, forecast: Forecast, leading: Sequence[Precedence]) -> tuple[Target, ...]:
         targets = choose_targets(forecast, leading)
         if (old := self._previous.targets.get(forecast.key)) is not None:
-            targets = steady(forecast, tuple(target for target in old if target.speed_bound != "upper"), targets)
+            old = tuple(target for target in old if target.speed_bound != "upper") if len(old) > 1 else old
+            targets = steady(forecast, old, targets)
+        if len(targets) == 1 and forecast.key not in self._slowings:
+            return targets
         limits = [slow.target() for slow in self._slowings.get(forecast.key, ()) if slow.from_m > forecast.front_m]
         return tuple(sorted([*targets, *limits], key=lambda target: target.run_m))
 
@@ -150,7 +159,7 @@ class Cycle:
         for number in self.precedences.pressing(self._railway.rules.release_s):
             leading[self.precedences[number].leader].append(self.precedences[number])
         everyone = [*self.forecasts, *self._absent]
-        targets = {f.key: self._targets(f, leading[f]) for f in everyone if f.heard and f.advised}
+        targets = {f.key: self._targets(f, leading.get(f, ())) for f in everyone if f.heard and f.advised}
         advice = {
             f.key: found
             for f in everyone
@@ -161,7 +170,11 @@ class Cycle:
         }
         before = self._previous.targets
         replanned = {
-            key for key, own in targets.items() if not {t for t in own if not t.mandatory} <= {*before.get(key, ())}
+            key
+            for key, own in targets.items()
+            if len(own) > 1
+            and own != (old := before.get(key, ()))
+            and any(not t.mandatory and t not in old for t in own)
         }
         deadlocks = [self._deadlock(meeting) for meeting in (*self.meetings.head_on(), *self.ordering.stuck())]
         trapped = [found for f in self.forecasts if f.barred for found in self._closed(f) if found.why]
@@ -195,7 +208,7 @@ class Cycle:
         return Conflict(
             first=leader.key,
             second=follower.key,
-            section=self._railway.section_name(int(meeting.stretch.sections[pair])),
+            section=self._railway.section_name(meeting.sections[pair]),
             start_s=start_s,
             end_s=max(start_s, self._now_s + self._railway.rules.horizon_s),
             why="the trains face each other on one track" if meeting.head_on else "no order lets every train through",

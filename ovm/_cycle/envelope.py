@@ -3,6 +3,8 @@
 The kernels are plain loops, which compile several times faster than array expressions.
 """
 
+import math
+
 import numpy as np
 
 from ovm._cycle.bounds import Ahead, lower_bound, upper_bound
@@ -21,7 +23,7 @@ LOWER, ADVISED, EXPECTED, UPPER, BUFFER, EASY_ADVISED, EASY_EXPECTED, EASY_WANDE
 READY, LOWER_LEAVE, EXPECTED_LEAVE, UPPER_LEAVE = range(4)
 START, GATE, ASKS, FASTEST_ASKS, SCHEDULED, RUNS_THROUGH = range(6)
 """By route."""
-END, TIGHT_END, CLEARS, FASTEST_CLEARS, CLEARS_ADVISED, CLEARS_EXPECTED = range(6)
+END, TIGHT_END, CLEARS, FASTEST_CLEARS, CLEARS_EXPECTED, EASILY_ADVISED, EASILY_EXPECTED = range(7)
 """By occupation. The last two are the easy times."""
 
 
@@ -65,7 +67,7 @@ def gates(claim: Ints, signal: Ints, stop: Flags, marks_m: Floats, left: int, fr
 
 
 @kernel
-def complete(arrive_s: Floats, leave_s: Floats, behind_s: Floats, waiting: bool) -> Floats:
+def _complete(arrive_s: Floats, leave_s: Floats, behind_s: Floats, waiting: bool) -> Floats:
     """Fills in the marks behind the train, in `leave_s` too, and adds the time at which it leaves the model."""
     whole_s = np.empty(len(arrive_s) + 1)
     for mark in range(len(arrive_s)):
@@ -74,6 +76,21 @@ def complete(arrive_s: Floats, leave_s: Floats, behind_s: Floats, waiting: bool)
             leave_s[mark] = behind_s[mark]
     whole_s[-1] = leave_s[-1]
     return whole_s
+
+
+@kernel
+def _by_mark(holds_s: Floats, count: int) -> Floats:
+    hold_s = np.full(count, -math.inf)
+    for hold in holds_s:
+        hold_s[int(hold[0])] = max(hold_s[int(hold[0])], hold[1])
+    return hold_s
+
+
+@kernel
+def earliest(ahead: Ahead, holds_s: Floats, behind_s: Floats, stance: Floats) -> tuple[Floats, Floats]:
+    """The lower bound, arriving and leaving, with other holds."""
+    arrive_s, _, leave_s = lower_bound(ahead, stance[EARLIEST] - stance[BLUR], _by_mark(holds_s, len(ahead.stop)))
+    return _complete(arrive_s, leave_s, behind_s, stance[WAITING] > 0), leave_s
 
 
 @kernel
@@ -107,29 +124,30 @@ def bounds(
 ) -> tuple[Floats, Floats, Flags, Flags]:
     """Times of arriving, times of leaving, halts and binding holds.
 
-    The rows of `holds_s` are all holds, and those that are halts. `due_s` is empty if there are no deadlines.
+    `holds_s` has rows of a mark, a time, and whether it is a halt. `due_s` is empty if there are no deadlines.
     """
-    count, first, hold_s, stop = len(timed), ahead.first, holds_s[0], ahead.stop
+    count, first, hold_s, stop = len(timed), ahead.first, _by_mark(holds_s, len(timed)), ahead.stop
     now_s, latest_s, waiting, trusted = stance[NOW], stance[LATEST], stance[WAITING] > 0, stance[TRUSTED] > 0
     yes, no = count > 0, count < 0  # A plain constant as an argument would have the callee compiled once more.
     arrive_s, ready_s, lower_leave_s = lower_bound(ahead, stance[EARLIEST] - stance[BLUR], hold_s)
-    lower_s, halts = complete(arrive_s, lower_leave_s, behind_s, waiting), np.zeros(count, dtype=np.bool_)
+    lower_s, halts = _complete(arrive_s, lower_leave_s, behind_s, waiting), np.zeros(count, dtype=np.bool_)
     arrive_s, leave_s, binding = upper_bound(grid, known_mps, known_s, ahead, latest_s, hold_s, stop, halts)
-    advised_s = upper_s = complete(arrive_s, leave_s, behind_s, waiting)
+    advised_s = upper_s = _complete(arrive_s, leave_s, behind_s, waiting)
     halted = passes = False
+    for hold in holds_s:
+        if hold[2] and hold[1] > ready_s[int(hold[0])]:
+            halts[int(hold[0])] = halted = True
     for mark in range(count):
-        halts[mark] = holds_s[1, mark] > ready_s[mark]
-        halted |= halts[mark]
         passes |= first < mark < count - 1 and timed[mark] and not stop[mark]
     breaks = _either(stop, halts)
     if halted:
         arrive_s, leave_s, _ = upper_bound(grid, known_mps, known_s, ahead, latest_s, hold_s, breaks, halts)
-        upper_s = complete(arrive_s, leave_s, behind_s, waiting)
+        upper_s = _complete(arrive_s, leave_s, behind_s, waiting)
     expected_s, expected_leave_s = upper_s, leave_s
     if passes:
         kept = _either(breaks, timed)
         arrive_s, expected_leave_s, _ = upper_bound(grid, known_mps, known_s, ahead, latest_s, hold_s, kept, halts)
-        expected_s = complete(arrive_s, expected_leave_s, behind_s, waiting)
+        expected_s = _complete(arrive_s, expected_leave_s, behind_s, waiting)
         upper_s, leave_s = _mix(upper_s, expected_s, yes), _mix(leave_s, expected_leave_s, yes)
     easy_advised_s, easy_expected_s = advised_s, expected_s
     easy_wander_s = wanders_s = wander_s(ahead.run_s, expected_s, stop, binding, first, now_s, no)
@@ -139,7 +157,7 @@ def bounds(
         )
         kept = _either(breaks, deadlines)
         arrive_s, soon_s, _ = upper_bound(grid, known_mps, known_s, hurried, latest_s, hold_s, kept, halts)
-        hurried_s = complete(arrive_s, soon_s, behind_s, waiting)
+        hurried_s = _complete(arrive_s, soon_s, behind_s, waiting)
         advised_s, expected_s = _mix(advised_s, hurried_s, no), _mix(expected_s, hurried_s, no)
         upper_s = _mix(upper_s, hurried_s, no)
         wanders_s = wander_s(ahead.run_s, expected_s, _either(stop, deadlines), binding, first, now_s, no)
@@ -189,7 +207,7 @@ def windows(
         static[5],
     )
     lead_s, release_s, overdue_s, last = stance[LEAD], stance[RELEASE], stance[OVERDUE], len(run_s) - 1
-    by_route, by_visit = np.empty((6, len(claim))), np.empty((6, len(clear)))
+    by_route, by_visit = np.empty((6, len(claim))), np.empty((7, len(clear)))
     left = first + (stance[WAITING] == 0)
     for route, mark in enumerate(claim):
         asks_s, at = leaves_s[EXPECTED_LEAVE, mark] - lead_s, signal[route]
@@ -211,6 +229,7 @@ def windows(
         by_visit[TIGHT_END, visit] = expected_s + late_s + stance[DOUBT] + release_s
         by_visit[CLEARS, visit] = expected_s + release_s + overdue_s
         by_visit[FASTEST_CLEARS, visit] = fastest_s + lead_s + release_s
-        by_visit[CLEARS_ADVISED, visit] = times_s[EASY_ADVISED, mark]
-        by_visit[CLEARS_EXPECTED, visit] = times_s[EASY_EXPECTED, mark]
+        by_visit[CLEARS_EXPECTED, visit] = expected_s
+        by_visit[EASILY_ADVISED, visit] = times_s[EASY_ADVISED, mark]
+        by_visit[EASILY_EXPECTED, visit] = times_s[EASY_EXPECTED, mark]
     return by_route, by_visit

@@ -24,7 +24,7 @@ class Fleet:
         self.gather()
 
     def gather(self) -> None:
-        none = [np.empty((6, 0))]
+        none = [np.empty((7, 0))]
         self.by_route: Floats = np.concatenate([f.by_route for f in self.forecasts] or none, axis=1)
         self.by_visit: Floats = np.concatenate([f.by_visit for f in self.forecasts] or none, axis=1)
 

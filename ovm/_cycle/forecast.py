@@ -5,6 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -32,8 +33,9 @@ TOUCH_S = 0.05
 _REGAIN_S = 15.0
 """What a train that has been held is taken to lose in regaining speed."""
 
-_UNKNOWN = Memory()
+_UNKNOWN, _NO_HOLDS = Memory(), np.empty((0, 3))
 _NO_DEADLINES: tuple[Floats, Flags] = np.empty(0), np.empty(0, dtype=np.bool_)
+_tables = attrgetter("ahead", "_behind_s", "halts", "binding", "gate", "times_s", "leaves_s", "by_route", "by_visit")
 
 Cause = tuple[str, int, bool]
 """A train, the route of one of its holds, and whether it matters only by slowing the train short of the signal."""
@@ -67,7 +69,16 @@ class _Row:
 
 
 class Forecast:
-    """Arrays of times have one value per mark, and one more for leaving the model. They exist after `update`."""
+    """Arrays of times have one value per mark, and one more for leaving the model. They exist after `predict`."""
+
+    # Without slots, an object with this many attributes gets a dictionary of its own, which is slow.
+    __slots__ = (
+        *("itinerary", "rules", "now_s", "state", "key", "at", "heard", "advised", "trusted", "followed", "front_m"),
+        *("entered", "standing", "due_s", "overdue_s", "blur_s", "whole_buffer_s", "doubt_s", "holds", "kept"),
+        *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
+        *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
+        "__dict__",
+    )
 
     def __init__(
         self,
@@ -112,8 +123,41 @@ class Forecast:
         self.whole_buffer_s = rules.buffer_s + (aged_s if state is None else 0.0)
         self.doubt_s = 0.0 if state is None else aged_s + self.blur_s + self.overdue_s
 
-        course, blocking = itinerary.course, itinerary.blocking
-        reported_s = at.earliest_s if state is None else min(state.time_s, at.earliest_s)
+        self.holds: dict[int, Hold] = {}
+        self.kept: dict[int, Hold] = {}
+        """By mark, the stops at which it waits for a connection."""
+        self.promised = {
+            mark: target
+            for target in (sent if self.heard and self.advised and memory.credit >= 0 else ())
+            if target.time_bound == "upper" and (mark := itinerary.course.mark(target.run_m)) > at.mark
+        }
+        """The deadlines that it has been sent, by mark."""
+        self._barriers = barriers
+        self.barred: dict[Barrier, tuple[float, str]] = {}
+        """Each closure that it would meet: from when, and why it cannot be kept out if that is so."""
+
+    @property
+    def all_holds(self) -> list[Hold]:
+        return [*self.holds.values(), *self.kept.values()]
+
+    def predict(self) -> None:
+        """Finds the first bounds. Those of a train that is not yet due stay the same from cycle to cycle."""
+        derived, at = self.itinerary.derived, self.at
+        if self.state is not None or self.now_s > at.earliest_s or self.overdue_s or self._barriers or at.memory.waits:
+            derived.pop("idle", None)
+            self._look_ahead()
+            return
+        self.stance, given = self._stance(), (at.earliest_s, at.speed_mps, self.advised, at.memory.asked)
+        if (kept := derived.get("idle")) is None or kept[0] != given:
+            self._look_ahead()
+            kept = derived["idle"] = given, _tables(self)
+        self.ahead, self._behind_s, self.halts, self.binding, gate, *tables = kept[1]
+        self.gate, self._hurried = gate.copy(), _NO_DEADLINES
+        self._take(*tables)
+
+    def _look_ahead(self) -> None:
+        itinerary, at, course, blocking = self.itinerary, self.at, self.itinerary.course, self.itinerary.blocking
+        reported_s = at.earliest_s if self.state is None else min(self.state.time_s, at.earliest_s)
         where = at.mark, at.waiting, float(at.run_m), float(at.speed_mps), float(reported_s)
         rows, self._behind_s = envelope.look_ahead(
             course.grid, course.speed_mps, course.time_s, course.mark_node, course.mark_m, *where
@@ -123,28 +167,11 @@ class Forecast:
         left = at.mark + (not at.waiting), float(self.front_m), bool(self.advised)
         self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         """Per route, the mark at which the train can still be kept out of it."""
-        self.stance = self._stance()
-        self.holds: dict[int, Hold] = {}
-        self.kept: dict[int, Hold] = {}
-        """By mark, the stops at which it waits for a connection."""
-        if not self.heard:
-            for route, time_s in memory.waits:
-                if route >= self.entered:
-                    self.holds[route] = Hold(int(self.gate[route]), time_s, True)
-        self.promised = {
-            mark: target
-            for target in (sent if self.heard and self.advised and memory.credit >= 0 else ())
-            if target.time_bound == "upper" and (mark := itinerary.course.mark(target.run_m)) > at.mark
-        }
-        """The deadlines that it has been sent, by mark."""
-        self._hurried = self._hurry() if self.promised else _NO_DEADLINES
-        self._barriers = barriers
-        self.barred: dict[Barrier, tuple[float, str]] = {}
-        """Each closure that it would meet: from when, and why it cannot be kept out if that is so."""
-
-    @property
-    def all_holds(self) -> list[Hold]:
-        return [*self.holds.values(), *self.kept.values()]
+        self.stance, self._hurried = self._stance(), self._hurry() if self.promised else _NO_DEADLINES
+        for route, time_s in () if self.heard else at.memory.waits:
+            if route >= self.entered:
+                self.holds[route] = Hold(int(self.gate[route]), time_s, True)
+        self.update()
 
     def _stance(self) -> Floats:
         at, rules = self.at, self.rules
@@ -195,21 +222,23 @@ class Forecast:
 
     def _bound(self) -> None:
         itinerary, course, blocking = self.itinerary, self.itinerary.course, self.itinerary.blocking
-        holds_s = np.empty((2, len(itinerary.stop)))
-        holds_s.fill(-math.inf)
-        for hold in self.all_holds if self.holds or self.kept else ():
-            for row in range(1 + hold.halt):
-                holds_s[row, hold.mark] = max(holds_s[row, hold.mark], hold.time_s)
-        self.hold_s = holds_s[0]
+        holds_s = (
+            np.array([hold[:3] for hold in self.all_holds], dtype=np.float64) if self.holds or self.kept else _NO_HOLDS
+        )
         own = self.ahead, itinerary.timed, self._behind_s, holds_s, *self._hurried, self.stance
         times_s, leaves_s, self.halts, self.binding = envelope.bounds(
             course.grid, course.speed_mps, course.time_s, *own
         )
         marks = blocking.claim, blocking.signal, blocking.clear, self.gate, self.at.mark, self.entered
-        self.by_route, self.by_visit = envelope.windows(
-            times_s, leaves_s, self.ahead.run_s, itinerary.table, *marks, self.stance
+        self._take(
+            times_s,
+            leaves_s,
+            *envelope.windows(times_s, leaves_s, self.ahead.run_s, itinerary.table, *marks, self.stance),
         )
-        self.times_s, self.leaves_s = times_s, leaves_s
+
+    def _take(self, times_s: Floats, leaves_s: Floats, by_route: Floats, by_visit: Floats) -> None:
+        self.times_s, self.leaves_s, self.by_route, self.by_visit = times_s, leaves_s, by_route, by_visit
+        self._breaks: list[int] | None = None
         self.start_s, self.end_s = self.by_route[envelope.START], self.by_visit[envelope.END]
         self._earliest_s: tuple[Floats, Floats] | None = None
 
@@ -230,11 +259,8 @@ class Forecast:
         if self._earliest_s is None:
             self._earliest_s = self.lower_s, self.lower_leave_s
             if self.holds:
-                hold_s = np.full(len(self.hold_s), -math.inf)
-                for hold in self.all_holds:
-                    hold_s[hold.mark] = max(hold_s[hold.mark], hold.time_s - hold.loose_s)
-                arrive_s, _, leave_s = lower_bound(self.ahead, self.at.earliest_s - self.blur_s, hold_s)
-                self._earliest_s = envelope.complete(arrive_s, leave_s, self._behind_s, self.at.waiting), leave_s
+                loosened = np.array([(hold.mark, hold.time_s - hold.loose_s) for hold in self.all_holds])
+                self._earliest_s = envelope.earliest(self.ahead, loosened, self._behind_s, self.stance)
         return self._earliest_s
 
     def hold(
@@ -283,19 +309,29 @@ class Forecast:
 
     def causes(self, clear: int) -> frozenset[Cause]:
         """The holds, of any train, that decide when this train reaches a mark."""
+        if not self.holds:
+            return frozenset()
+        if self._breaks is None:
+            self._breaks = (self.itinerary.stop | self.halts | self.binding).nonzero()[0].tolist()
         found: set[Cause] = set()
-        breaks = np.flatnonzero((self.itinerary.stop | self.halts | self.binding)[clear:])
-        reach = clear + int(breaks[0]) if len(breaks) else clear
+        reach = self._breaks[at] if (at := bisect_left(self._breaks, clear)) < len(self._breaks) else clear
         for route, hold in self.holds.items():
-            slows = hold.mark == reach and not (hold.halt or self.itinerary.stop[reach])
-            if (self.binding[hold.mark] or self.halts[hold.mark]) and (hold.mark < clear or slows):
-                found.add((self.key, route, bool(clear <= self.itinerary.blocking.signal[route])))
+            mark = hold.mark
+            matters = mark < clear or (mark == reach and not (hold.halt or self.itinerary.stop[reach]))
+            if matters and (self.binding[mark] or self.halts[mark]):
+                found.add((self.key, route, clear <= self.itinerary.blocking.signal.item(route)))
                 found |= hold.causes
         return frozenset(found)
 
     @property
     def finished(self) -> bool:
         return bool(self.times_s[envelope.UPPER, -1] + self.rules.release_s + self.rules.lead_s < self.now_s)
+
+    @staticmethod
+    def still_missing(itinerary: Itinerary, memory: Memory, now_s: float) -> bool:
+        """Whether another forecast of a fitted train that is not heard would only find it overdue, as before."""
+        settled = memory.standing_m is None and memory.probe is None and not memory.waits and memory.asked[0] < 0
+        return settled and itinerary.wait_s.item(0) <= memory.due_s and now_s - memory.due_s - GRACE_S > 0
 
     def remember(self, asked: tuple[int, float], replanned: bool = False) -> Memory:
         """What the next cycle needs to know."""
@@ -304,7 +340,7 @@ class Forecast:
             # Waiting for another train is not being overdue.
             at_m, near_m = self.itinerary.course.marks_m, self.at.run_m + self.rules.distant_m
             due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
-        waits = [(route, hold.time_s) for route, hold in self.holds.items() if hold.time_s < self.now_s + GRACE_S]
+        unheard = self.holds.items() if self.holds and not self.heard else ()
         memory, marks_m = self.at.memory, self.itinerary.course.mark_m
         return Memory(
             stop=memory.stop,
@@ -312,7 +348,7 @@ class Forecast:
             standing_m=self.at.run_m if self.standing else None,
             due_s=due_s,
             asked=asked,
-            waits=() if self.heard else tuple(waits),
+            waits=tuple([(route, hold.time_s) for route, hold in unheard if hold.time_s < self.now_s + GRACE_S]),
             probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.heard else None,
             credit=memory.credit,
             slip_s=memory.slip_s,

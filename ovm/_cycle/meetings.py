@@ -1,6 +1,7 @@
 """Finds which trains have a stretch still to share, and the orders that their positions already imply."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from ovm._cycle.fleet import ENTERED, HEARD, VISITS, Fleet
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.orders import Order, Orders
 from ovm._cycle.play import FIRST, OPEN, STRETCH, WAS
-from ovm._cycle.stretch_table import ENTRY, LAST_VISIT, PAIR_COUNT, PAIRS, ROUTE, stretch_table
-from ovm._cycle.stretches import Side, Stretch
+from ovm._cycle.stretch_table import ENTRY, FOLLOWING, LAST_VISIT, PAIR_COUNT, PAIRS, ROUTE, VISIT, Sides, stretch_table
 from ovm._railway.railway import Railway
 from ovm._running.compiled import Ints, kernel
 
@@ -21,11 +21,30 @@ HEAD_ON, _ABREAST, _UNHEARD = -2, -3, -5
 _NUMBER = WAS + 2
 
 
-class Meeting:
-    """Two trains and a stretch, as a view of one row."""
+class Side(NamedTuple):
+    """One train's part in a stretch. `visits` and `routes` run in step with those of the other side."""
 
-    def __init__(self, trains: tuple[Forecast, Forecast], stretch: Stretch, rows: Ints, place: int) -> None:
-        self.trains, self.stretch, self._rows, self.place = trains, stretch, rows, place
+    visits: Ints
+    routes: Ints
+    entry: int
+    last_visit: int
+
+
+class Meeting:
+    """Two trains and a stretch, as a view of one row. `following` is 1 for a section that both run the same way."""
+
+    def __init__(self, fleet: Fleet, sides: Sides, rows: Ints, place: int) -> None:
+        one, other, stretch = rows[place, :FIRST].tolist()
+        self.trains, self._rows, self.place = (fleet.forecasts[one], fleet.forecasts[other]), rows, place
+        self._sides = []
+        for entry, last_visit, _, _, at, count in sides.heads[stretch].tolist():
+            pairs = sides.pairs[at : at + count]
+            self._sides.append(Side(pairs[:, VISIT], pairs[:, ROUTE], entry, last_visit))
+        self.following = pairs[:, FOLLOWING]
+
+    @property
+    def sections(self) -> list[int]:
+        return list(self.trains[0].itinerary.blocking.section[self._sides[0].visits].tolist())
 
     @property
     def first(self) -> int | None:
@@ -37,7 +56,7 @@ class Meeting:
         return bool(self._rows[self.place, FIRST] == HEAD_ON)
 
     def side(self, which: int) -> tuple[Forecast, Side]:
-        return self.trains[which], self.stretch.sides[which]
+        return self.trains[which], self._sides[which]
 
 
 class Meetings:
@@ -47,7 +66,7 @@ class Meetings:
         self.fleet, table, trains = fleet, stretch_table(railway), fleet.trains
         itineraries = [forecast.itinerary for forecast in fleet.forecasts]
         found = table.between([own.path for own in itineraries], [own.blocking.section for own in itineraries])
-        self.sides, self._stretches, self._made = table.sides, table.stretches, dict[int, Meeting]()
+        self.sides, self._made = table.sides, dict[int, Meeting]()
         both = found[:2].T
         left_s = fleet.by_visit[END, trains[both, VISITS] + self.sides.heads[found[2], :, LAST_VISIT]].min(axis=1)
         one, other, stretch, number = found[:, (left_s > now_s - _RECENT_S) | ~trains[both, HEARD].any(axis=1)]
@@ -68,9 +87,7 @@ class Meetings:
 
     def __getitem__(self, place: int) -> Meeting:
         if (made := self._made.get(place)) is None:
-            one, other, stretch = self.rows[place, :FIRST].tolist()
-            trains = self.fleet.forecasts[one], self.fleet.forecasts[other]
-            made = self._made[place] = Meeting(trains, self._stretches[stretch], self.rows, place)
+            made = self._made[place] = Meeting(self.fleet, self.sides, self.rows, place)
         return made
 
     def head_on(self) -> list[Meeting]:
@@ -111,7 +128,7 @@ def _place_unheard(meeting: Meeting, which: int) -> int:
     (unheard, own), (other, side) = meeting.side(which), meeting.side(1 - which)
     got = np.flatnonzero(side.routes < other.entered)
     pair = int(got[side.visits[got].argmax()])
-    if meeting.stretch.following[pair]:
+    if meeting.following[pair]:
         past_m = other.at.run_m - other.itinerary.path.occupations[side.visits[pair]].enter_m
         there_m = unheard.itinerary.path.occupations[own.visits[pair]].enter_m + past_m
         marks_m = unheard.itinerary.course.mark_m
@@ -132,7 +149,7 @@ def _abreast(meeting: Meeting) -> int:
         train.lower_s[train.itinerary.blocking.clear[side.last_visit]] for train, side in map(meeting.side, (0, 1))
     ]
     pair = int(np.flatnonzero(one_has & other_has)[-1]) if (one_has & other_has).any() else 0
-    if not each and meeting.stretch.following[pair]:
+    if not each and meeting.following[pair]:
         past_m = [
             train.front_m - train.itinerary.path.occupations[side.visits[pair]].enter_m
             for train, side in map(meeting.side, (0, 1))

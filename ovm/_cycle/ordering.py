@@ -86,8 +86,7 @@ class Ordering:
         # Of two decisions that contradict each other, the later one counts.
         for decision in reversed(decisions):
             for meeting in by_trains.get(frozenset((decision.first, decision.second)), ()):
-                sections = meeting.stretch.sections.tolist()
-                if decision.section is None or decision.section in map(self._railway.section_name, sections):
+                if decision.section is None or decision.section in map(self._railway.section_name, meeting.sections):
                     yield meeting, int(meeting.trains[1].key == decision.first)
 
     def _timetabled(self) -> Ints:

@@ -1,77 +1,95 @@
 """One train before another on a stretch, and where their blocking windows break that order."""
 
+import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 
 import numpy as np
 
+from ovm._cycle.envelope import CLEARS_EXPECTED, END, GATE, SCHEDULED, START, TIGHT_END
 from ovm._cycle.forecast import TOUCH_S
 from ovm._cycle.meetings import Meeting
 from ovm._cycle.result import Conflict
-from ovm._running.compiled import Flags, Floats, Ints
+from ovm._running.compiled import Flags, Floats, Ints, kernel
+
+_NO_GUESS = np.empty(0)
+_ENDS, _BROKEN, _OVERLAPS, _UNTIL = range(4)
+
+
+@kernel
+def _compare(
+    pairs: Ints,
+    is_open: Flags,
+    leader_routes: Floats,
+    leader_visits: Floats,
+    follower_routes: Floats,
+    follower_visits: Floats,
+    at_signal: Flags,
+    guessed_s: Floats,
+    terms: tuple[float, ...],
+) -> tuple[Floats, float]:
+    """Rows of the leader's end; the follower's gate if that is too soon; and the start and end of an overlap.
+
+    Do no harm: a punctual leader's buffer reaches no further than the follower's place in the timetable.
+    A driver who waits at a platform for the signal before him needs neither buffer nor sighting time.
+    """
+    now_s, horizon_s, lead_s, release_s, view_s, followed = terms
+    found, due_s = np.full((4, len(is_open)), math.inf), math.inf
+    for pair in range(len(is_open)):
+        visit, own_route, other_visit, route = pairs[0, pair], pairs[1, pair], pairs[2, pair], pairs[3, pair]
+        end_s, scheduled_s = leader_visits[END, visit], follower_routes[SCHEDULED, route]
+        if leader_routes[SCHEDULED, own_route] <= scheduled_s:
+            end_s = min(end_s, max(leader_visits[TIGHT_END, visit], scheduled_s - lead_s))
+        if followed and at_signal[route]:
+            end_s = min(end_s, leader_visits[CLEARS_EXPECTED, visit] + release_s - view_s)
+        found[_ENDS, pair] = end_s = min(end_s, guessed_s[pair]) if len(guessed_s) else end_s
+        if is_open[pair] and follower_routes[GATE, route] < min(end_s - TOUCH_S, horizon_s):
+            found[_BROKEN, pair] = follower_routes[GATE, route]
+            due_s = min(due_s, follower_routes[GATE, route])
+        start_s = max(follower_routes[START, route], leader_routes[START, own_route])
+        end_s = min(end_s, follower_visits[END, other_visit])
+        if start_s < min(end_s - TOUCH_S, horizon_s) and end_s > now_s:
+            found[_OVERLAPS, pair], found[_UNTIL, pair] = start_s, end_s
+    return found, due_s
 
 
 class Precedence:
     """The arrays have one value for each section of the stretch that the follower has a route for."""
 
     def __init__(self, meeting: Meeting, first: int, granted: int) -> None:
-        self.leader, self._leading = meeting.side(first)
-        self.follower, self._trailing = meeting.side(1 - first)
-        self._stretch, self._granted = meeting.stretch, granted
-        self._horizon_s = self.leader.now_s + self.leader.rules.horizon_s
-
-    @cached_property
-    def _keep(self) -> Flags:
-        return self._trailing.routes < self._granted
-
-    @cached_property
-    def visits(self) -> Ints:
-        return self._leading.visits[self._keep]
-
-    @cached_property
-    def follower_visits(self) -> Ints:
-        return self._trailing.visits[self._keep]
-
-    @cached_property
-    def routes(self) -> Ints:
-        return self._trailing.routes[self._keep]
-
-    @cached_property
-    def sections(self) -> Ints:
-        return self._stretch.sections[self._keep]
-
-    @cached_property
-    def following(self) -> Flags:
-        return self._stretch.following[self._keep]
-
-    @cached_property
-    def open(self) -> Flags:
+        leader, leading = meeting.side(first)
+        follower, trailing = meeting.side(1 - first)
+        self.leader, self.follower, self._entry, rules = leader, follower, trailing.entry, leader.rules
+        pairs = np.array((leading.visits, leading.routes, trailing.visits, trailing.routes, meeting.following))
+        self._pairs = pairs = pairs.compress(trailing.routes < granted, axis=1)
+        self.visits, self.follower_visits, self.routes, self.following = pairs[0], pairs[2], pairs[3], pairs[4]
+        self.open = self.routes >= follower.entered
         """Where the follower can still be kept out."""
-        return self.routes >= self.follower.entered
+        terms = (
+            leader.now_s,
+            leader.now_s + rules.horizon_s,
+            rules.lead_s,
+            rules.release_s,
+            rules.view_s,
+            leader.followed,
+        )
+        self._terms = tuple(map(float, terms))
+        self._known: tuple[object, ...] = (None, None, None)
 
-    @cached_property
-    def _departing(self) -> Flags:
-        return self.follower.itinerary.at_signal[self.routes]
-
-    @cached_property
-    def _scheduled_s(self) -> Floats:
-        ahead, behind = self.leader.itinerary, self.follower.itinerary
-        follower_s = behind.leave_s[behind.blocking.claim[self.routes]]
-        leader_s = ahead.leave_s[ahead.blocking.claim[self._leading.routes[self._keep]]]
-        return np.where(leader_s <= follower_s, follower_s - self.leader.rules.lead_s, np.inf)
+    def _compared(self) -> tuple[Floats, float]:
+        """It stands until one of the two trains is updated."""
+        leader, follower, known = self.leader, self.follower, self._known
+        if known[0] is not leader.by_visit or known[1] is not follower.by_visit or known[2] is not self.open:
+            tables = leader.by_route, leader.by_visit, follower.by_route, follower.by_visit
+            guessed_s = self.guessed_s() if leader.state is None else _NO_GUESS
+            self._found = _compare(
+                self._pairs, self.open, *tables, follower.itinerary.at_signal, guessed_s, self._terms
+            )
+            self._known = leader.by_visit, follower.by_visit, self.open
+        return self._found
 
     def ends_s(self) -> Floats:
-        """When the leader frees each section.
-
-        Do no harm: a punctual leader's buffer reaches no further than the follower's place in the timetable.
-        A driver who waits at a platform for the signal before him needs neither buffer nor sighting time.
-        """
-        leader = self.leader
-        ends_s = np.minimum(leader.end_s[self.visits], np.maximum(leader.tight_end_s[self.visits], self._scheduled_s))
-        if leader.followed and self._departing.any():
-            expected_s = leader.expected_s[leader.itinerary.blocking.clear[self.visits]] + leader.rules.release_s
-            ends_s = np.where(self._departing, np.minimum(ends_s, expected_s - leader.rules.view_s), ends_s)
-        return np.asarray(np.minimum(ends_s, self.guessed_s()) if leader.state is None else ends_s)
+        """When the leader frees each section."""
+        return np.asarray(self._compared()[0][_ENDS])
 
     def guessed_s(self) -> Floats:
         """How long it is worth holding a train for one that was never heard, and may not be there at all.
@@ -83,51 +101,38 @@ class Precedence:
             return np.asarray(follower.harmless_s[follower.gate[self.routes]] - rules.lead_s)
         if leader.advised or not (follower.trusted or follower.state is None):
             return np.full(len(self.visits), np.inf)
-        return np.asarray(
-            leader.expected_s[leader.itinerary.blocking.clear[self.visits]] + 2 * rules.buffer_s + rules.release_s
-        )
+        return np.asarray(leader.by_visit[CLEARS_EXPECTED][self.visits] + 2 * rules.buffer_s + rules.release_s)
 
-    def broken(self) -> Flags:
+    def broken(self) -> list[int]:
         """Where the follower could need a section before the leader has freed it."""
-        gates_s = self.follower.gate_s[self.routes]
-        return self.open & (gates_s < np.minimum(self.ends_s() - TOUCH_S, self._horizon_s))
+        return [index for index, time_s in enumerate(self._compared()[0][_BROKEN].tolist()) if time_s < math.inf]
 
     def due_s(self) -> float:
         """When the first of those begins, or never."""
-        return float(self.follower.gate_s[self.routes[self.broken()]].min(initial=np.inf))
+        return self._compared()[1]
 
     def overlaps(self, name: Callable[[int], str]) -> Iterator[Conflict]:
         """The windows that overlap now or within the horizon."""
-        leader, follower = self.leader, self.follower
-        starts_s = np.maximum(
-            follower.start_s[self.routes], leader.start_s[leader.itinerary.blocking.route[self.visits]]
-        )
-        ends_s = np.minimum(self.ends_s(), follower.end_s[self.follower_visits])
-        found = (starts_s < np.minimum(ends_s - TOUCH_S, self._horizon_s)) & (ends_s > leader.now_s)
-        for index in np.flatnonzero(found):
-            yield Conflict(
-                first=leader.key,
-                second=follower.key,
-                section=name(int(self.sections[index])),
-                start_s=float(starts_s[index]),
-                end_s=float(ends_s[index]),
-            )
+        for index, (start_s, end_s) in enumerate(zip(*self._compared()[0][_OVERLAPS:].tolist(), strict=True)):
+            if start_s < math.inf:
+                yield self._conflict(index, name, start_s, end_s)
 
     def intruded(self) -> list[int]:
         """Where the follower has entered a route although the leader cannot have left it."""
         leader = self.leader
-        if not (leader.heard and self.follower.heard) or self._trailing.entry >= self.follower.entered:
+        if not (leader.heard and self.follower.heard) or self._entry >= self.follower.entered:
             return []
         inside = leader.lower_s[leader.itinerary.blocking.clear[self.visits]] > leader.now_s
-        return list(np.flatnonzero(~self.open & inside).tolist())
+        return list((inside > self.open).nonzero()[0].tolist())
 
     def unresolved(self, index: int, name: Callable[[int], str], why: str) -> Conflict:
         start_s = float(self.follower.start_s[self.routes[index]])
+        return self._conflict(index, name, start_s, max(float(self.ends_s()[index]), start_s), why)
+
+    def _conflict(
+        self, index: int, name: Callable[[int], str], start_s: float, end_s: float, why: str = ""
+    ) -> Conflict:
+        section = name(self.leader.itinerary.path.occupations[self.visits[index]].section)
         return Conflict(
-            first=self.leader.key,
-            second=self.follower.key,
-            section=name(int(self.sections[index])),
-            start_s=start_s,
-            end_s=max(float(self.ends_s()[index]), start_s),
-            why=why,
+            first=self.leader.key, second=self.follower.key, section=section, start_s=start_s, end_s=end_s, why=why
         )

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ovm._cycle.deadlines import COUNTED_S
-from ovm._cycle.envelope import CLEARS_ADVISED, CLEARS_EXPECTED, END, GATE, START
-from ovm._cycle.fleet import ROUTES, VISITS
+from ovm._cycle.envelope import EASILY_ADVISED, EASILY_EXPECTED, END, GATE, START
+from ovm._cycle.fleet import HEARD, ROUTES, VISITS
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.meetings import Meetings
 from ovm._cycle.play import FIRST, STRETCH
@@ -27,7 +27,7 @@ def _near(rows: Ints, pairs: Ints, by_route: Floats, by_visit: Floats, numbers: 
                 near = by_route[START, row[_ROUTES] + route] < by_visit[END, visit]
             else:
                 needed_s = by_route[GATE, row[_ROUTES] + route] - release_s - COUNTED_S
-                near = by_visit[CLEARS_ADVISED, visit] > max(needed_s, by_visit[CLEARS_EXPECTED, visit] + COUNTED_S)
+                near = by_visit[EASILY_ADVISED, visit] > max(needed_s, by_visit[EASILY_EXPECTED, visit] + COUNTED_S)
             if near and route < row[_GRANTED]:
                 found.append(number)
                 break
@@ -86,7 +86,11 @@ class Precedences:
             if leader in numbers and follower in numbers
         ]
         asked = np.flatnonzero(np.isin(self._rows[:, _LEADER] * count + self._rows[:, _FOLLOWER], waits))
-        return sorted({*asked.tolist(), *self._filter(np.arange(len(self)), float(release_s))})
+        # Few trains would be any later than expected on their targets alone.
+        by_visit, trains = self.fleet.by_visit, self.fleet.trains
+        slack = np.append(0, np.cumsum(by_visit[EASILY_ADVISED] > by_visit[EASILY_EXPECTED] + COUNTED_S))
+        counted = np.flatnonzero((np.diff(slack[trains[:, VISITS]]) * trains[:-1, HEARD])[self._rows[:, _LEADER]])
+        return sorted({*asked.tolist(), *self._filter(counted, float(release_s))})
 
     def _filter(self, numbers: Ints, release_s: float) -> list[int]:
         fleet = self.fleet

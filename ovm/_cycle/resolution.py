@@ -62,12 +62,12 @@ class Resolution:
     def step(self, precedence: Precedence) -> list[Forecast]:
         """Holds the follower for all its conflicts with this leader. Gives the trains that need an update."""
         leader, follower = precedence.leader, precedence.follower
-        ends_s = precedence.ends_s()
+        ends_s = precedence.ends_s().tolist()
         latest: dict[int, int] = {}
-        for index in sorted(np.flatnonzero(precedence.broken()).tolist(), key=ends_s.__getitem__):
+        for index in sorted(precedence.broken(), key=ends_s.__getitem__):
             latest[int(precedence.routes[index])] = index
-        clears = leader.itinerary.blocking.clear[precedence.visits]
-        causes = {route: leader.causes(int(clears[index])) for route, index in sorted(latest.items())}
+        clears = leader.itinerary.blocking.clear[precedence.visits].tolist()
+        causes = {route: leader.causes(clears[index]) for route, index in sorted(latest.items())}
         for route, its_causes in causes.items():
             if changed := self._break_feedback(follower, route, its_causes):
                 return changed
@@ -113,7 +113,6 @@ class Resolution:
 
     def unresolved(self) -> list[Conflict]:
         found, precedences = list(self._given_up), self._precedences
-        self._fleet.gather()
         for precedence in map(precedences.__getitem__, precedences.near()):
             for index in precedence.intruded():
                 found.append(precedence.unresolved(index, self._name, "both trains are already in this block"))

@@ -23,6 +23,8 @@ _NEAR_EARLY_S = 1.0
 def steady(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...]) -> tuple[Target, ...]:
     """The old targets that still lie ahead, if they are good enough; otherwise the new ones."""
     assert forecast.state is not None
+    if len(old) == len(new) == 1:
+        return old if _same_stop(forecast, old[0], new[0]) else new
     behind_m = forecast.state.run_m - (NOISE_M + forecast.state.accuracy_m) * forecast.standing
     kept = tuple(
         target for target in old if target.mandatory or (target.run_m >= behind_m and not _past(forecast, target))
@@ -35,14 +37,18 @@ def _past(forecast: Forecast, target: Target) -> bool:
     return target.time_bound == "lower" and target.time_s < forecast.now_s - _NEAR_S / 3
 
 
-def _same_ends(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...]) -> bool:
-    """Compares the mandatory targets, and what the upper time bounds imply at each other's places."""
-    before, after = (next(target for target in targets if target.mandatory) for targets in (old, new))
+def _same_stop(forecast: Forecast, before: Target, after: Target) -> bool:
     if before.run_m != after.run_m or abs(before.time_s - after.time_s) > TOO_LATE_S:
         return False
-    run_s, mark = forecast.ahead.run_s, forecast.itinerary.course.mark
-    if before.time_s > max(after.time_s, forecast.ahead.scheduled_s[mark(after.run_m)]) + _LATE_ANYWAY_S:
+    scheduled_s: float = forecast.ahead.scheduled_s.item(forecast.itinerary.course.mark(after.run_m))
+    return before.time_s <= max(after.time_s, scheduled_s) + _LATE_ANYWAY_S
+
+
+def _same_ends(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...]) -> bool:
+    """Compares the mandatory targets, and what the upper time bounds imply at each other's places."""
+    if not _same_stop(forecast, *(next(target for target in targets if target.mandatory) for targets in (old, new))):
         return False
+    run_s, mark = forecast.ahead.run_s, forecast.itinerary.course.mark
     was, now = (
         [
             (t.run_m, t.time_s - run_s[mark(t.run_m)])

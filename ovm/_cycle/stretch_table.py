@@ -1,19 +1,22 @@
 """The stretches of all pairs of paths that have met so far, as arrays. A railway keeps one, and it only grows."""
 
 import threading
+from array import array
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle.stretches import Stretch, shared_stretches
+from ovm._cycle.stretches import Outline, shared_stretches
 from ovm._railway.path import Path
 from ovm._railway.railway import Railway
 from ovm._running.compiled import Ints, kernel
 
 ENTRY, LAST_VISIT, STEPS, STEP_COUNT, PAIRS, PAIR_COUNT = range(6)
 NEEDS, AWAITS = range(2)
-VISIT, ROUTE = range(2)
+VISIT, ROUTE, FOLLOWING = range(3)
+_OUTLINES = 1000
 _growing = threading.Lock()
 
 
@@ -51,8 +54,7 @@ def _touching(sections: Ints, firsts: Ints) -> Ints:
 
 class StretchTable:
     def __init__(self) -> None:
-        self.stretches: list[Stretch] = []
-        self.sides = Sides(*(np.empty(shape, dtype=np.int64) for shape in ((0, 2, 6), (0, 2), (0, 2))))
+        self.sides = Sides(*(np.empty(shape, dtype=np.int64) for shape in ((0, 2, 6), (0, 2), (0, 3))))
         self._paths: dict[Path, int] = {}
         self._known = np.array([[np.iinfo(np.int64).max], [0], [0]], dtype=np.int64)
         """Rows of the two paths as one number, in order; of their first stretch; and of how many they have."""
@@ -69,28 +71,26 @@ class StretchTable:
             if (new := self._known[0, places] != codes).any():
                 fresh, at = np.unique(codes[new], return_index=True)
                 pairs = zip(one[new][at].tolist(), other[new][at].tolist(), strict=True)
-                self._add(fresh, [shared_stretches(paths[a], paths[b]) for a, b in pairs])
+                self._add(fresh, [(paths[a], paths[b]) for a, b in pairs])
                 places = self._known[0].searchsorted(codes)
             starts, counts = self._known[1:, places]
         number = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
         return np.array([one.repeat(counts), other.repeat(counts), starts.repeat(counts) + number, number])
 
-    def _add(self, codes: Ints, shared: list[tuple[Stretch, ...]]) -> None:
-        counts = np.array([len(own) for own in shared])
-        known = np.hstack((self._known, [codes, len(self.stretches) + np.cumsum(counts) - counts, counts]))
-        sides = [side for own in shared for stretch in own for side in stretch.sides]
-        heads = np.array([(s.entry, s.last_visit, 0, len(s.needs), 0, len(s.visits)) for s in sides], dtype=np.int64)
-        for at, rows in ((STEPS, self.sides.steps), (PAIRS, self.sides.pairs)):
-            heads[:, at] = len(rows) + np.cumsum(heads[:, at + 1]) - heads[:, at + 1]
-        steps = np.array([[n for side in sides for n in side.needs], [n for side in sides for n in side.awaits]]).T
-        pairs = np.column_stack(
-            [np.concatenate([getattr(side, name) for side in sides]) for name in ("visits", "routes")]
-        )
-        added = heads.reshape(-1, 2, 6), steps, pairs
-        self.sides = Sides(
-            *(np.ascontiguousarray(np.concatenate(both)) for both in zip(self.sides, added, strict=True))
-        )
-        self.stretches += [stretch for own in shared for stretch in own]
+    def _add(self, codes: Ints, paths: list[tuple[Path, Path]]) -> None:
+        outline, old, starts = lru_cache(_OUTLINES)(Outline), self.sides, [len(self.sides.heads)]
+        heads, steps, pairs = array("q"), array("q"), array("q")
+        for one, other in paths:
+            for stretch in shared_stretches(outline(one), outline(other)):
+                for entry, last_visit, own_steps, own_pairs in stretch:
+                    heads.extend((entry, last_visit, len(old.steps) + len(steps) // 2, len(own_steps) // 2))
+                    heads.extend((len(old.pairs) + len(pairs) // 3, len(own_pairs) // 3))
+                    steps.fromlist(own_steps)
+                    pairs.fromlist(own_pairs)
+            starts.append(len(old.heads) + len(heads) // 12)
+        added = zip(old, (heads, steps, pairs), strict=True)
+        self.sides = Sides(*(np.concatenate((rows, np.reshape(more, (-1, *rows.shape[1:])))) for rows, more in added))
+        known = np.hstack((self._known, np.array([codes, starts[:-1], np.diff(starts)])))
         self._known = np.ascontiguousarray(known[:, known[0].argsort()])
 
 

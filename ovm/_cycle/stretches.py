@@ -8,46 +8,42 @@ whichever direction. A dead-end branch is therefore one stretch, way in and way 
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
-
-import numpy as np
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from ovm._cycle.itinerary import release_routes
 from ovm._railway.path import Path
-from ovm._running.compiled import Flags, Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Side:
-    """One train's part in a stretch. `visits` and `routes` run in step with those of the other side.
+class Part(NamedTuple):
+    """One train's part in a stretch. `pairs` are by threes: a visit, its route, and whether the trains follow.
 
-    If this train is second, then before its route `entry + k` the other must have got route `needs[k]`, so
-    that it can give up its occupation `awaits[k]`.
+    They run in step with those of the other train. If this train is second, then before its route `entry + k` the other
+    must have got the route `steps[2 k]`, so that it can give up its occupation `steps[2 k + 1]`.
     """
 
-    visits: Ints
-    routes: Ints
     entry: int
     last_visit: int
-    needs: list[int]
-    awaits: list[int]
+    steps: list[int]
+    pairs: list[int]
 
 
-@dataclass(frozen=True, eq=False)
-class Stretch:
-    sections: Ints
-    following: Flags
-    sides: tuple[Side, Side]
+class Outline:
+    """What is needed of a path to compare it with many others."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.routes = [visit.route for visit in path.occupations]
+        self.clears_m = [visit.clear_m for visit in path.occupations]
+        self.clearing = list(zip(release_routes(path), self.clears_m, strict=True))
+        self.visits: dict[int, list[int]] = defaultdict(list)
+        for index, visit in enumerate(path.occupations):
+            self.visits[visit.section].append(index)
 
 
-def shared_stretches(one: Path, other: Path) -> tuple[Stretch, ...]:
-    visits: dict[int, list[int]] = defaultdict(list)
-    for j, visit in enumerate(other.occupations):
-        visits[visit.section].append(j)
-    pairs = [(i, j) for i, visit in enumerate(one.occupations) for j in visits.get(visit.section, ())]
+def shared_stretches(one: Outline, other: Outline) -> Iterator[tuple[Part, Part]]:
+    pairs = [(i, j) for i, visit in enumerate(one.path.occupations) for j in other.visits.get(visit.section, ())]
     shared, left = set(pairs), set(pairs)
-    releases = (release_routes(one), release_routes(other))
-    stretches = []
     for seed in pairs:
         if seed not in left:
             continue
@@ -60,17 +56,13 @@ def shared_stretches(one: Path, other: Path) -> tuple[Stretch, ...]:
                     group.append(near)
         group.sort()
         following = [
-            (i + 1, j + 1) in shared or (i - 1, j - 1) in shared or (len(group) == 1 and _same_way(one, i, other, j))
+            (i + 1, j + 1) in shared
+            or (i - 1, j - 1) in shared
+            or (len(group) == 1 and _same_way(one.path, i, other.path, j))
             for i, j in group
         ]
-        stretches.append(
-            Stretch(
-                np.array([one.occupations[i].section for i, _ in group], dtype=np.int64),
-                np.array(following, dtype=np.bool_),
-                (_side(one, other, releases[1], group), _side(other, one, releases[0], [(j, i) for i, j in group])),
-            )
-        )
-    return tuple(stretches)
+        own, others = [i for i, _ in group], [j for _, j in group]
+        yield _part(one, own, other, others, following), _part(other, others, one, own, following)
 
 
 def _same_way(one: Path, i: int, other: Path, j: int) -> bool:
@@ -78,22 +70,16 @@ def _same_way(one: Path, i: int, other: Path, j: int) -> bool:
     return (a.track, a.direction) == (b.track, b.direction)
 
 
-def _side(path: Path, other: Path, other_releases: list[int], pairs: list[tuple[int, int]]) -> Side:
-    def clearing(j: int) -> tuple[int, float]:
-        return other_releases[j], other.occupations[j].clear_m
-
-    routes = [path.occupations[i].route for i, _ in pairs]
-    by_route: dict[int, list[int]] = defaultdict(list)
-    for route, (_, j) in zip(routes, pairs, strict=True):
-        by_route[route].append(j)
-    awaits: list[int] = []
-    for route in range(min(routes), max(routes) + 1):
-        awaits.append(max([*by_route[route], *awaits[-1:]], key=clearing))
-    return Side(
-        visits=np.array([i for i, _ in pairs], dtype=np.int64),
-        routes=np.array(routes, dtype=np.int64),
-        entry=min(routes),
-        last_visit=max((i for i, _ in pairs), key=lambda i: path.occupations[i].clear_m),
-        needs=[other_releases[j] for j in awaits],
-        awaits=awaits,
-    )
+def _part(own: Outline, visits: list[int], other: Outline, other_visits: list[int], following: list[bool]) -> Part:
+    routes, clearing = [own.routes[i] for i in visits], other.clearing
+    last: dict[int, int] = {}
+    for route, j in zip(routes, other_visits, strict=True):
+        if route not in last or clearing[j] > clearing[last[route]]:
+            last[route] = j
+    steps, awaited = list[int](), last[entry := min(routes)]
+    for route in range(entry, max(routes) + 1):
+        if route in last and clearing[last[route]] >= clearing[awaited]:
+            awaited = last[route]
+        steps += clearing[awaited][0], awaited
+    pairs = [value for pair in zip(visits, routes, following, strict=True) for value in pair]
+    return Part(entry, max(visits, key=own.clears_m.__getitem__), steps, pairs)

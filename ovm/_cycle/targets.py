@@ -1,7 +1,7 @@
 """Turns a train's holds into the target points that it is sent."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from ovm._cycle.deadlines import deadlines
@@ -17,8 +17,10 @@ _RUN_UP = 0.3
 """A train gathers speed for a target over at most this share of the way there."""
 
 
-def choose_targets(forecast: Forecast, leading: Iterable[Precedence]) -> tuple[Target, ...]:
+def choose_targets(forecast: Forecast, leading: Sequence[Precedence]) -> tuple[Target, ...]:
     """In running order. `leading` are the precedences in which this train is first."""
+    if not (leading or forecast.holds or forecast.kept):
+        return (_mandatory(forecast),)
     held, stop = _passing(
         forecast, sorted(_restrictive(forecast), key=lambda target: target.run_m), _mandatory(forecast)
     )
@@ -30,9 +32,9 @@ def _mandatory(forecast: Forecast) -> Target:
     first, itinerary = forecast.at.mark, forecast.itinerary
     mark = next((stop for stop in itinerary.stops if stop > first), len(itinerary.stop) - 1)
     return Target(
-        run_m=float(forecast.itinerary.course.mark_m[mark]),
-        time_s=float(forecast.advised_s[mark]) if mark > first else forecast.at.memory.since_s,
-        speed_mps=float(forecast.ahead.speed_mps[mark]),
+        run_m=itinerary.course.marks_m[mark],
+        time_s=forecast.advised_s.item(mark) if mark > first else forecast.at.memory.since_s,
+        speed_mps=forecast.ahead.speed_mps.item(mark),
     )
 
 

@@ -4,6 +4,7 @@ The timetable repeats every hour and in every region. It is laid on one region a
 reaches past them folded back, and so is free of conflicts at any size.
 """
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
@@ -77,9 +78,9 @@ def _apart(start_s: float, end_s: float, other_start_s: float, other_end_s: floa
 
 
 def regions_for(running: int) -> int:
-    """About so many trains are then under way at any time."""
-    shares = [(slot.pattern.arrival_s / _HOUR_S, slot.reach) for slot in _slots()]
-    return max(round((running + sum(s * reach for s, reach in shares)) / sum(s for s, _ in shares)), 1)
+    """At least so many trains are then due to be under way at noon."""
+    few, more = (sum(1 for _ in trains(regions, NOON_S, NOON_S)) for regions in (_REACH, _REACH + 1))
+    return _REACH + max(math.ceil((running - few) / (more - few)), 1)
 
 
 def country(regions: int, from_s: float, until_s: float) -> Railway:
