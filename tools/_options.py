@@ -27,15 +27,19 @@ class Strategy(Enum):
 
 
 class Benchmark(Enum):
+    AREAS = "areas"
+    CYCLE = "cycle"
     DISPATCH = "dispatch"
     DRIVING = "driving"
     EMULATOR = "emulator"
     INGEST = "ingest"
+    LATENCY = "latency"
     LOAD = "load"
     MONITOR = "monitor"
     PRIORITIES = "priorities"
     PROPOSALS = "proposals"
     RESCHEDULING = "rescheduling"
+    SOAK = "soak"
     STUDY = "study"
 
 
@@ -64,6 +68,14 @@ class Serving(NamedTuple):
     record_mb: float
     record_keep: int
     log: str
+    workers: int | None
+    scheduler: str | None
+
+
+class Study(NamedTuple):
+    seeds: int | None
+    workers: int | None
+    scheduler: str | None
 
 
 class Replaying(NamedTuple):

@@ -14,7 +14,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import suppress
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
 
 _Static = TypeVar("_Static")
 _Job = TypeVar("_Job")
@@ -27,6 +27,16 @@ STATIC: dict[str, Any] = {}
 
 class ClusterError(Exception):
     """The text says what cannot be reached or has died, and what to do."""
+
+
+class Cluster(NamedTuple):
+    """Where jobs run: on a Dask scheduler's workers, or else in local processes."""
+
+    workers: int | None = None
+    scheduler: str | None = None
+
+
+LOCAL = Cluster()
 
 
 class Lane(Protocol):

@@ -246,7 +246,10 @@ class Ground:
         # By then a repeat of a unit's last frame would be too old anyway.
         self.units.forget(now_s - 2 * MAX_AGE_S - silent_s)
         self.refused_s = {key: at_s for key, at_s in self.refused_s.items() if at_s > now_s - _REFUSAL_GAP_S}
-        self.untold = deque(self.links.by_train if plan is not None else ())
+        links, targets = self.links.by_train, plan.targets if plan else {}
+        # Those with news come first.
+        order = sorted(links, key=lambda key: targets.get(key, ()) == links[key].targets)
+        self.untold = deque(order if plan is not None else ())
 
     def tell(self, most: int, now_s: float) -> list[Datagram]:
         """Sends the plan to the next few trains, so that a caller can hear reports in between."""

@@ -19,9 +19,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gateway._cluster.areas import AreaSolver
+from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.board import Search
-from ovm import Plan, Prediction, Proposal, Railway, Snapshot, Train, plan, prepare, propose
-from ovm._dispatch.proposals.proposing import compile_proposals
+from ovm import Plan, Prediction, Proposal, Railway, Snapshot, Train, plan, prepare
+from ovm._dispatch.proposals.proposing import compile_proposals, propose_with
 
 PATIENCE_S = 300.0
 """A cycle or a search that takes longer is taken to hang."""
@@ -46,6 +48,7 @@ class _Job(NamedTuple):
     snapshot: Snapshot | None
     continues: bool
     search: Search | None = None
+    cluster: Cluster = LOCAL
 
 
 class Packed(Mapping[str, Prediction]):
@@ -77,11 +80,12 @@ class Packed(Mapping[str, Prediction]):
 class Planner:
     """One call at a time. A worker that dies is replaced at the next.
 
-    One that `searches` gives way to all other work, and prepares by loading the kernels of the search.
+    One that `searches` gives way to all other work, and prepares by loading the kernels of the search. It hands
+    control areas to the `cluster`.
     """
 
-    def __init__(self, searches: bool = False) -> None:
-        self._searches = searches
+    def __init__(self, searches: bool = False, cluster: Cluster = LOCAL) -> None:
+        self._searches, self._cluster = searches, cluster
         self._process: asyncio.subprocess.Process | None = None
         self._railway: Railway | None = None
         self._last: Plan | None = None
@@ -131,7 +135,9 @@ class Planner:
                         os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
             to_worker, from_worker = self._process.stdin, self._process.stdout
             assert to_worker is not None and from_worker is not None
-            to_worker.write(_framed(self._job(railway, time_s, snapshot)._replace(search=search)))
+            to_worker.write(
+                _framed(self._job(railway, time_s, snapshot)._replace(search=search, cluster=self._cluster))
+            )
             async with asyncio.timeout(_COMPILING_S if self._searches and snapshot is None else PATIENCE_S):
                 data = await from_worker.readexactly(int.from_bytes(await from_worker.readexactly(8)))
         except (OSError, EOFError) as error:
@@ -180,6 +186,7 @@ def work(searches: bool, parent: int) -> None:
     jobs, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     railway: Railway | None = None
     last: Plan | None = None
+    solver: AreaSolver | None = None
     while len(size := jobs.read(8)) == 8:
         answer: object = None
         try:
@@ -193,8 +200,10 @@ def work(searches: bool, parent: int) -> None:
                 compile_proposals()
             elif job.snapshot is None:
                 prepare(railway, job.time_s)
+                gc.freeze()
             elif job.search is not None:
-                answer = propose(railway, job.snapshot, *job.search)
+                solver = solver or AreaSolver(job.cluster)
+                answer = propose_with(solver, railway, job.snapshot, *job.search)
             else:
                 previous = last if job.continues else job.snapshot.previous
                 last = plan(railway, replace(job.snapshot, previous=previous))

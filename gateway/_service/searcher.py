@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
+from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.board import Question
 from gateway._service.gateway import Gateway
 from gateway._service.planner import Planner
@@ -35,9 +36,11 @@ class Searches:
 class Searcher:
     """Set `due` after each cycle. `terms` stand in for those of the timetable."""
 
-    def __init__(self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None) -> None:
+    def __init__(
+        self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None, cluster: Cluster = LOCAL
+    ) -> None:
         self._gateway, self._searches, self._terms = gateway, searches, terms
-        self._planner, self._loaded, self._failures = Planner(searches=True), False, 0
+        self._planner, self._loaded, self._failures = Planner(True, cluster), False, 0
         self.due = asyncio.Event()
 
     async def run(self) -> None:

@@ -13,6 +13,7 @@ from typing import Protocol, Self
 import asyncio_dgram
 from pydantic import TypeAdapter
 
+from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.commands import Command, Order, Reload
 from gateway._ground.ground import Timetable
 from gateway._ground.links import Address, Datagram
@@ -60,15 +61,16 @@ class Server:
         clock: Clock,
         cycle_s: float,
         timetables: Timetables | None = None,
+        cluster: Cluster = LOCAL,
     ) -> None:
         self.gateway, self.listen, self.clock = gateway, listen, clock
         self.cycles, self.searches = Cycles(cycle_s), Searches()
         self.listeners = gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
         self._timetables = timetables
-        self._planner, self._searcher = Planner(), Searcher(gateway, self.searches)
+        self._planner, self._searcher = Planner(), Searcher(gateway, self.searches, cluster=cluster)
         self._stack = AsyncExitStack()
-        self._wake, self._reloading = asyncio.Event(), asyncio.Lock()
+        self._wake, self._untold, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
 
     @property
     def rate(self) -> float:
@@ -89,7 +91,7 @@ class Server:
 
     def start(self) -> None:
         self.clock.start()
-        for work in (self._read(), self._keep_cycling(), self._searcher.run()):
+        for work in (self._read(), self._keep_cycling(), self._keep_telling(), self._searcher.run()):
             self._stack.push_async_callback(stop, asyncio.create_task(work))
 
     async def __aexit__(self, *_: object) -> None:
@@ -169,6 +171,18 @@ class Server:
             for listener in self.after_cycle:
                 listener()
 
+    async def _keep_telling(self) -> None:
+        """The next cycle need not wait for this."""
+        while True:
+            await self._untold.wait()
+            self._untold.clear()
+            while self.gateway.ground.untold:
+                try:
+                    self._send(self.gateway.tell(self.now_s(), _BATCH))
+                except Exception:
+                    _log.exception("some trains could not be told their plan")
+                await asyncio.sleep(0)
+
     async def _cycle(self) -> None:
         gateway, snapshot, result = self.gateway, None, None
         try:
@@ -176,11 +190,12 @@ class Server:
                 gateway.use(await asyncio.to_thread(self._timetables.at, at_s := self.now_s()), at_s)
             railway, snapshot = gateway.begin_cycle(self.now_s())
             result = await self._planner.plan(railway, snapshot)
-            gateway.end_cycle(result, self.now_s())
-            self._send(gateway.tell(self.now_s(), _BATCH))
             while gateway.ground.untold:
                 await asyncio.sleep(0)
                 self._send(gateway.tell(self.now_s(), _BATCH))
+            gateway.end_cycle(result, self.now_s())
+            self._send(gateway.tell(self.now_s(), _BATCH))
+            self._untold.set()
         except Exception:
             _log.exception("a cycle failed", extra={"fields": {"snapshot": snapshot and _loggable(snapshot)}})
             gateway.end_cycle(result := None, self.now_s())

@@ -10,7 +10,7 @@ import pytest
 from das_emulator import Faults, Scenario
 from ovm import Rules
 from tests.lines import KINDS, generate, generate_sound, random_delays
-from tests.oracle import plain_plan
+from tools._bench.plain_cycle import plain_plan
 from tools._simulation import simulate
 
 LINES = [(kind, seed) for kind in KINDS for seed in range(6)]

@@ -4,7 +4,6 @@ import asyncio
 import hmac
 import math
 import multiprocessing
-import resource
 import secrets
 import socket
 import struct
@@ -19,7 +18,7 @@ import asyncio_dgram
 
 from gateway._service.server import bound
 from tools._bench.lines import HEADWAY_S, LEG_M, LEG_S, write_lines
-from tools._bench.processes import Served, serving
+from tools._bench.processes import Served, resident_mb, serving
 from tools._show.terminal import note
 
 UNITS, PER_S, SECONDS = 2000, 10_000, 30
@@ -84,12 +83,6 @@ def _row(name: str, sent: int, taken: float, cpu_s: float, memory_mb: list[float
     }
 
 
-def _resident_mb(pid: int | None) -> float:
-    with suppress(OSError):
-        return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
-    return 0.0
-
-
 def fleet_gateway(fleet: Fleet, folder: Path) -> AbstractContextManager[Served]:
     write_lines(folder / "lines.railml", _PER_LINE, lines=math.ceil(len(fleet.keys) / _PER_LINE))
     (folder / "site.toml").write_text('railml = ["lines.railml"]\ndate = 2026-06-15\n')
@@ -103,8 +96,8 @@ def fleet_gateway(fleet: Fleet, folder: Path) -> AbstractContextManager[Served]:
 def _gateway(fleet: Fleet, per_s: float, seconds: float) -> dict[str, object]:
     with tempfile.TemporaryDirectory() as folder, fleet_gateway(fleet, Path(folder)) as gateway:
         before, memory_mb = gateway.metrics(), []
-        sent = fleet.send(gateway.udp, per_s, seconds, lambda: memory_mb.append(_resident_mb(gateway.process.pid)))
-        memory_mb.append(_resident_mb(gateway.process.pid))
+        sent = fleet.send(gateway.udp, per_s, seconds, lambda: memory_mb.append(resident_mb(gateway.process.pid)))
+        memory_mb.append(resident_mb(gateway.process.pid))
         after = gateway.metrics()
     cpu_s = after.get("process_cpu_seconds_total", 0) - before.get("process_cpu_seconds_total", 0)
     return _row("ovm serve", sent, after["ovm_datagrams_total accepted"], cpu_s, memory_mb, after["ovm_cycles_total"])
@@ -116,8 +109,8 @@ def _bare(fleet: Fleet, per_s: float, seconds: float) -> dict[str, object]:
     process = context.Process(target=_count, args=(theirs,), daemon=True)
     process.start()
     memory_mb: list[float] = []
-    sent = fleet.send(address := ours.recv(), per_s, seconds, lambda: memory_mb.append(_resident_mb(process.pid)))
-    memory_mb.append(_resident_mb(process.pid))
+    sent = fleet.send(address := ours.recv(), per_s, seconds, lambda: memory_mb.append(resident_mb(process.pid)))
+    memory_mb.append(resident_mb(process.pid))
     with socket.socket(type=socket.SOCK_DGRAM) as link:
         link.sendto(b"end", address)
     taken, cpu_s = ours.recv()

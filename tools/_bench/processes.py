@@ -1,13 +1,15 @@
 """A gateway in a process of its own, for a benchmark to load."""
 
 import re
+import resource
 import subprocess
 import sys
 import threading
 import urllib.request
 from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -30,6 +32,12 @@ class Served(NamedTuple):
         """By name, followed by the values of its labels."""
         families = text_string_to_metric_families(self.get("/metrics").decode())
         return {" ".join([s.name, *s.labels.values()]): s.value for family in families for s in family.samples}
+
+
+def resident_mb(pid: int | None) -> float:
+    with suppress(OSError):
+        return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+    return 0.0
 
 
 @contextmanager

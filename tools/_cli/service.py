@@ -16,9 +16,11 @@ from tools._options import (
     LogFormat,
     Replaying,
     ReportFile,
+    Scheduler,
     Seed,
     Serving,
     TraceFile,
+    Workers,
     number,
 )
 
@@ -47,10 +49,12 @@ def serve(
     record_mb: Annotated[float, number("MB", 0.001, 1e6, "Begin a new recording at this size.")] = 100,
     record_keep: Annotated[int, Option(metavar="N", min=1, help="How many full recordings to keep.")] = 20,
     log: Annotated[LogFormat, Option(help="auto is text on a terminal, and JSON lines elsewhere.")] = LogFormat.AUTO,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Run the gateway: reports in, target points out."""
     files = keys, tokens, state, retention, record, record_mb, record_keep
-    run("serve", inputs, Serving(listen, control, cycle, now, rate, insecure, *files, log.value))
+    run("serve", inputs, Serving(listen, control, cycle, now, rate, insecure, *files, log.value, workers, scheduler))
 
 
 @app.command()

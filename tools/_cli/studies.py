@@ -16,9 +16,12 @@ from tools._options import (
     Json,
     Mode,
     ReportFile,
+    Scheduler,
     Seed,
     Strategy,
+    Study,
     TraceFile,
+    Workers,
     finite,
     number,
 )
@@ -117,10 +120,27 @@ def simulate(
     trace: TraceFile = None,
     record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record the datagrams, for ovm replay.")] = None,
     report: ReportFile = None,
+    seeds: Annotated[
+        int | None, Option(metavar="N", min=1, max=10_000, help="Run N seeds from --seed on, and sum up.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Run one service day in closed loop, on a virtual clock."""
-    run("simulate", inputs, mode, delay or [], seed, dispatch, trace, record, report, as_json)
+    run(
+        "simulate",
+        inputs,
+        mode,
+        delay or [],
+        seed,
+        dispatch,
+        trace,
+        record,
+        report,
+        Study(seeds, workers, scheduler),
+        as_json,
+    )
 
 
 @app.command()

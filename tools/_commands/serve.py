@@ -13,6 +13,7 @@ from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
 from gateway._capture.recorder import Recorder
+from gateway._cluster.executor import Cluster
 from gateway._control.api import Control
 from gateway._control.service import Desk
 from gateway._ground.commands import CommandError
@@ -25,6 +26,7 @@ from gateway._service.server import Server, stop
 from gateway._store.schema import StateFileError
 from gateway._store.store import EVERY_UNIT, LEASE_S, Store
 from railml import InputError
+from tools._commands.executor import executing
 from tools._commands.loading import mention_findings, require_trains
 from tools._input.arguments import address, instant
 from tools._input.keys import read_keys, read_tokens
@@ -64,6 +66,9 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     if not is_loopback(http):
         note(f"warning: --control {options.control} is plain HTTP that anyone there can read; put TLS in front of it")
     permits, tokens = read_keys(options.keys) if options.keys else None, read_tokens(options.tokens)
+    if options.scheduler is not None:
+        with executing(None, options.workers, options.scheduler) as executor:
+            note(f"note: control areas are solved on {executor.workers} Dask workers")
     site = open_site(inputs)
     now = options.now
     clock = Clock(None if now is None else instant("--now", now, site.zone, site.first_day()), options.rate)
@@ -77,7 +82,9 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     gateway.listeners.append(EventLog())
     if options.state is not None:
         _restore(gateway, site, options.state, options.retention_days, clock)
-    server = Server(gateway, udp, clock, options.cycle_s, _Files(inputs, site))
+    server = Server(
+        gateway, udp, clock, options.cycle_s, _Files(inputs, site), Cluster(options.workers, options.scheduler)
+    )
     control = Control(Desk(server, site.name, site.zone), tokens)
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter(options.log == "json" or (options.log == "auto" and not sys.stderr.isatty())))

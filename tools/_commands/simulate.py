@@ -8,9 +8,10 @@ from das_emulator import World
 from ovm import Proposal, Railway, performance
 from railml import InputError
 from tools._commands.loading import require_trains, scenario_of, terms_of
+from tools._commands.seeds import Day, study
 from tools._input.arguments import keep_apart
 from tools._input.site import Site, open_site
-from tools._options import Mode, Strategy
+from tools._options import Mode, Strategy, Study
 from tools._report.runs import Tracing
 from tools._show.outcomes import Trace, outcomes_json, print_outcomes
 from tools._show.performance import stall_text
@@ -27,10 +28,15 @@ def run(
     trace: Path | None,
     record: Path | None,
     report: Path | None,
+    many: Study,
     as_json: bool,
 ) -> int:
     if strategy is not None and mode not in (Mode.OVM, Mode.GROUND):
         raise InputError(f"--dispatch needs the ground, which --mode {mode.value} has not; use --mode ovm or ground")
+    if many.seeds is None and (many.workers or many.scheduler):
+        raise InputError("--workers and --scheduler share out seeds; add --seeds N")
+    if many.seeds is not None and (trace or record or report):
+        raise InputError("--trace, --record and --report are of one run; leave out --seeds, and choose it with --seed")
     site = open_site(inputs)
     keep_apart(site.files, (trace, record, report))
     railway = site.model.railway([day := site.first_day()])
@@ -41,6 +47,9 @@ def run(
     # The signallers keep one of the two baselines by themselves.
     as_usual = strategy is Strategy.FCFS if railway.rules.order == "first_come" else strategy is Strategy.TIMETABLE
     terms = None if strategy is None or as_usual else terms_of(site, strategy)
+    if many.seeds is not None:
+        scenarios = [scenario_of(site, railway, mode, delays, own) for own in range(seed, seed + many.seeds)]
+        return study(Day(railway, terms, site.book), scenarios, many, as_json)
     scenario = scenario_of(site, railway, mode, delays, seed)
     simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book)
     if record is not None:

@@ -11,10 +11,12 @@ from pydantic import Field, TypeAdapter, field_validator
 import railml
 from ovm import Connection, Dispatching, Railway, Train
 from ovm._cycle.connections import stop_at
+from ovm._dispatch.areas.partition import Area
 from ovm._dispatch.strategies.pert import RULES, OrderRule
 from railml import InputError
+from tools._input.names import Stations
 from tools._input.settings import Settings
-from tools._input.toml import Table, Texts, read_toml, readable, suggestion
+from tools._input.toml import Places, Table, Texts, read_toml, readable, suggestion
 
 RULES_FORMAT = 1
 _SAME_JOURNEY_S = 6 * 3600.0
@@ -55,6 +57,20 @@ def dispatching_of(settings: Settings, folder: Path) -> Dispatching:
         passengers=settings.passengers,
         rules=RULES if own.rules is None else read_rules(folder / own.rules.replace("\\", "/")),
     )
+
+
+def areas_of(name: str, settings: Settings, stations: Stations) -> tuple[Area, ...]:
+    areas, homes, places = [], dict[str, str](), Places(Path(name))
+    for index, entry in enumerate(settings.areas):
+        where = places.of("areas", index, "stations")
+        if settings.dispatching.area_count:
+            raise InputError(f"{where}: the areas are named here, and area_count asks for others; take one of them out")
+        own = [stations.infrastructure.station_name(stations.station(where, given)) for given in entry.stations]
+        for station in own:
+            if homes.setdefault(station, entry.name) != entry.name:
+                raise InputError(f'{where}: {station} is in the area "{homes[station]}" already; name it once')
+        areas.append(Area(entry.name, frozenset(own)))
+    return tuple(areas)
 
 
 def connections_of(name: str, settings: Settings, model: railml.Model, railway: Railway) -> tuple[Connection, ...]:

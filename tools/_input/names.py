@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from fnmatch import fnmatchcase
 
 from gateway._priorities.loading import names_of
-from ovm import Railway
+from ovm import Infrastructure, Railway
 from railml import InputError
 from tools._input.toml import suggestion
 
@@ -18,22 +18,28 @@ def known(where: str, what: str, name: str, names: Iterable[str]) -> str:
     return found
 
 
-class Names:
+class Stations:
+    def __init__(self, infrastructure: Infrastructure) -> None:
+        self.infrastructure, stations = infrastructure, infrastructure.stations.values()
+        self._ids = {name: s.id for s in stations for name in (s.id, s.code, s.name) if name}
+
+    def station(self, where: str, name: str) -> str:
+        """Its id."""
+        return self._ids.get(name) or self._ids[known(where, "station", name, self._ids)]
+
+
+class Names(Stations):
     """The railway has every train of the timetable once, on whichever day it runs."""
 
     def __init__(self, railway: Railway) -> None:
-        self.railway, stations = railway, railway.infrastructure.stations.values()
-        self._stations = {name: s.id for s in stations for name in (s.id, s.code, s.name) if name}
+        super().__init__(railway.infrastructure)
+        self.railway = railway
         self._numbers = {train.number for train in railway.trains.values()}
         self._categories = {train.category for train in railway.trains.values()} - {""}
         self._subjects = {
             "*",
             *(name for train in railway.trains.values() for name in names_of(railway, train) if name),
         }
-
-    def station(self, where: str, name: str) -> str:
-        """Its id."""
-        return self._stations[known(where, "station", name, self._stations)]
 
     def number(self, where: str, name: str) -> str:
         return known(where, "train", name, self._numbers)

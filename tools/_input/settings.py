@@ -118,6 +118,12 @@ class Dispatch(Table):
     peak_load: _Share = 0.85
     rules: str | None = None
     minimise: Literal["penalty", "passengers"] = "penalty"
+    area_count: int = Field(default=0, ge=0, le=1000)
+
+
+class ControlArea(Table):
+    name: str = Field(min_length=1, max_length=200)
+    stations: Texts = Field(min_length=1)
 
 
 class Change(Table):
@@ -159,6 +165,7 @@ class Settings(Table):
     closures: list[Works] = []
     restrictions: list[SlowWorks] = []
     dispatching: Dispatch = Dispatch()
+    areas: list[ControlArea] = Field(default=[], max_length=1000)
     passengers: dict[str, Annotated[float, Field(ge=0, le=10_000)]] = {}
     connections: list[Change] = []
     turnarounds: list[Turnaround] = []

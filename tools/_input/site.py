@@ -14,8 +14,8 @@ from gateway._priorities.book import Book
 from ovm import Closure, Connection, Railway, Restriction, Rules, Signalling, Train
 from railml import InputError
 from tools._input.arguments import instant
-from tools._input.dispatching import connections_of, dispatching_of
-from tools._input.names import Names
+from tools._input.dispatching import areas_of, connections_of, dispatching_of
+from tools._input.names import Names, Stations
 from tools._input.priorities import read_book
 from tools._input.regime import read_regime
 from tools._input.settings import Settings, Works
@@ -75,6 +75,9 @@ class Site:
                     f'{name}: [[signalling]]: there is no track "{part.track}"{suggestion(part.track, list(tracks))}'
                 )
         self.dispatching = dispatching_of(settings, folder)
+        if settings.areas:
+            areas = areas_of(name, settings, Stations(self.model.infrastructure))
+            self.dispatching = replace(self.dispatching, areas=areas)
         self._connections: tuple[Railway, tuple[Connection, ...]] | None = None
         self._window: tuple[dt.date, Railway] | None = None
         self.book = self._book() if (settings.regime or settings.priorities) and self.model.usable else None

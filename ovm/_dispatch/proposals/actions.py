@@ -2,15 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 
+from ovm._cycle.cycle import Cycle
 from ovm._dispatch.graph.conflicts import EARLIEST_FIRST, OUT_OF_ORDER
 from ovm._dispatch.graph.graph import Graph, Way
 from ovm._dispatch.graph.selection import FIXED, Precedence, Selection, select_all
 from ovm._dispatch.model import Schedule
-from ovm._dispatch.proposals.terms import USUAL_PASSENGERS
+from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching
 from ovm._dispatch.proposals.window import Option, Window
 from ovm._dispatch.strategies.baselines import first_come, listed_order
+from ovm._railway.railway import Railway
 
 Action = Option | Precedence
 Actions = tuple[Action, ...]
@@ -92,6 +94,18 @@ class Trials:
         section = self.window.problem.resources[way.resource]
         between_trains = isinstance(section, int) and max(way.first, way.second) < len(self.window.standings)
         return Precedence(way.first, way.second, section) if between_trains else None
+
+
+def trials_of(
+    railway: Railway, cycle: Cycle, terms: Dispatching, movable: Container[str] | None = None
+) -> Trials | None:
+    """Of a resolved cycle. None if there is nothing to dispatch."""
+    # Trains that were never heard are where the timetable has them, which may be where no train can be.
+    heard = [forecast for forecast in cycle.forecasts if forecast.state is not None]
+    if not cycle.forecasts or not (heard or cycle.works.closed):
+        return None
+    trials = Trials(Window(railway, cycle, cycle.forecasts, terms, movable))
+    return Trials(Window(railway, cycle, heard, terms, movable)) if heard and trials.of(()) is None else trials
 
 
 def connected(actions: Actions) -> list[Actions]:

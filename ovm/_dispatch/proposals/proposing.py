@@ -1,46 +1,25 @@
-"""Finds up to three proposals, each checked by the real cycle and ranked against doing nothing."""
+"""Finds up to three proposals: in one window, or on a large network area by area."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 from ovm._cycle.cycle import Cycle
-from ovm._cycle.forecast import Forecast
 from ovm._cycle.snapshot import Snapshot
-from ovm._dispatch.graph.selection import Precedence
+from ovm._dispatch.areas.coordinator import Coordinator, Solver, one_by_one
+from ovm._dispatch.areas.local import HEATS
+from ovm._dispatch.areas.partition import partition
 from ovm._dispatch.model import Cost, Operation
 from ovm._dispatch.problem import Problem
-from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials, connected
-from ovm._dispatch.proposals.closures import MEASURES, closure_plans, off_peak
-from ovm._dispatch.proposals.measures import measures_of
-from ovm._dispatch.proposals.outlook import Outlook, outlook
-from ovm._dispatch.proposals.regulation import Regulation
-from ovm._dispatch.proposals.runs import price_of, shuttle_s
-from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching, Effect, Measures, Proposal
-from ovm._dispatch.proposals.window import Option, Window
-from ovm._dispatch.proposals.words import Words, span
+from ovm._dispatch.proposals.actions import trials_of
+from ovm._dispatch.proposals.closures import MEASURES
+from ovm._dispatch.proposals.leads import Lead, area_count, leads
+from ovm._dispatch.proposals.ranking import MOST, Name, Ranking, best_of
+from ovm._dispatch.proposals.terms import Dispatching, Proposal
 from ovm._dispatch.search import Search
 from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
-from ovm._dispatch.strategies.precedence import WHY
 from ovm._railway.railway import Railway
 
-MOST = 3
-_CHECKS = 5
-"""How many new candidates are put to the real cycle."""
-_LOYALTY = 0.25
-"""A proposal that is on show keeps its place unless another is better by this share. It needs half the usual saving."""
-_TRIALS = 4
-_HEATS = (0.3, 0.15, 0.05, 0.01)
-_ATTEMPTS = 20
-_FAULT_S = 3600.0
-_NOTICED_S = 3.0
-Name = frozenset[tuple[str, ...]]
-
-
-class _Candidate(NamedTuple):
-    actions: Actions
-    strategy: str
-    why: dict[tuple[int, int], str]
+_MOST_LEADS = 8
 
 
 def propose(
@@ -55,23 +34,52 @@ def propose(
     `shown` are those of the last search, which stay for as long as they are worth it. No action of a proposal whose
     name is in `rejected` is proposed again.
     """
-    terms = terms or Dispatching()
+    return propose_with(one_by_one, railway, snapshot, terms or Dispatching(), shown, rejected)
+
+
+def propose_with(
+    solver: Solver,
+    railway: Railway,
+    snapshot: Snapshot,
+    terms: Dispatching,
+    shown: Sequence[Proposal],
+    rejected: Collection[Name],
+) -> tuple[Proposal, ...]:
     snapshot = replace(snapshot, connections=tuple(map(terms.priorities.limited, snapshot.connections)))
-    cycle = Cycle(railway, snapshot)
-    cycle.resolve()
-    # Trains that were never heard are where the timetable has them, which may be where no train can be.
-    heard = [forecast for forecast in cycle.forecasts if forecast.state is not None]
-    if not heard and not cycle.works.closed:
+    cycle, barred = _resolved(railway, snapshot), frozenset[tuple[str, ...]]().union(*rejected)
+    if (
+        area_count(terms, len(cycle.forecasts)) > 1
+        and (areas := leads(railway, cycle, terms, shown, solver)) is not None
+    ):
+        found: list[Proposal] = []
+        for lead in areas[:_MOST_LEADS]:
+            if lead.shown or len(found) < len(shown) + MOST:
+                found += _in_area(railway, snapshot, terms, barred, lead)
+        return best_of(found, shown)
+    if (trials := trials_of(railway, cycle, terms)) is None:
         return ()
-    trials = Trials(Window(railway, cycle, cycle.forecasts, terms)) if cycle.forecasts else None
-    if heard and trials is not None and trials.of(()) is None:
-        trials = Trials(Window(railway, cycle, heard, terms))
-    if trials is None:
-        return ()
-    proposing = _Proposing(trials, snapshot, frozenset().union(*rejected))
+    ranking = Ranking(trials, snapshot, barred)
     # A closure calls for measures that no priority gives.
     regulates = terms.strategy == "priorities" and not any(o.variant.kind in MEASURES for o in trials.window.options)
-    return proposing.regulated() if regulates else proposing.ranked(shown)
+    return ranking.regulated() if regulates else ranking.ranked(shown)
+
+
+def _resolved(railway: Railway, snapshot: Snapshot) -> Cycle:
+    cycle = Cycle(railway, snapshot)
+    cycle.resolve()
+    return cycle
+
+
+def _in_area(railway: Railway, snapshot: Snapshot, terms: Dispatching, barred: Name, lead: Lead) -> list[Proposal]:
+    """The real cycle checks them on the trains that come into the area, all the way to their destinations."""
+    keys = {*lead.keys, *(c.feeder for c in snapshot.connections if c.connector in lead.keys)} & railway.trains.keys()
+    few = railway.with_trains(railway.trains[key] for key in keys)
+    named = {key for proposal in lead.shown for key in proposal.measures.routes}
+    movable = None if lead.hints is None else named | {name[1] for name in lead.hints.options}
+    if (trials := trials_of(few, _resolved(few, snapshot), terms, movable)) is None:
+        return []
+    found = Ranking(trials, snapshot, barred, lead.hints).ranked(lead.shown)
+    return [replace(p, reasons=(f"This is in the control area {lead.area}.", *p.reasons)) for p in found]
 
 
 def compile_proposals() -> None:
@@ -84,183 +92,5 @@ def compile_proposals() -> None:
             found.graph.way(0, 1, 0)
             search.adopt(found.graph.schedule())
     search.construct()
-    search.improve(1, _HEATS[0])
-
-
-class _Proposing:
-    def __init__(self, trials: Trials, snapshot: Snapshot, barred: Name) -> None:
-        self._trials, self._window, self._snapshot, self._barred = trials, trials.window, snapshot, barred
-        self._terms, self._words, self._nothing = trials.window.terms, Words(trials.window), trials.of(())
-
-    def ranked(self, shown: Sequence[Proposal]) -> tuple[Proposal, ...]:
-        trials, nothing, worth = self._trials, self._nothing, self._terms.worth_s * USUAL_PASSENGERS
-        calm = nothing is not None and nothing.cost - nothing.graph.least_cost < worth / 2
-        if calm and not self._window.problem.waivers:
-            return ()
-        old = [_Candidate(self._again(p), p.strategy, {}) for p in shown]
-        old = [candidate for candidate in old if candidate.actions and trials.cost(candidate.actions) < trials.cost(())]
-        new = {frozenset(c.actions): c for c in reversed(list(self._candidates()))}.values()
-        promising = [c for c in new if c.actions and trials.cost(c.actions) + worth / 2 < trials.cost(())]
-        chosen: list[_Candidate] = []
-        for candidate in sorted(promising, key=lambda candidate: trials.cost(candidate.actions)):
-            own = set(candidate.actions)
-            if len(chosen) < _CHECKS and not any(own >= set(c.actions) or _alike(candidate, c) for c in chosen):
-                chosen.append(candidate)
-        if not (old or chosen) or (before := self._outlook(Measures())) is None:
-            return ()
-        names, scored = {proposal.name for proposal in shown}, {}
-        for candidate in (*chosen, *old):
-            actions = trials.spelt_out(candidate.actions) if trials.of(candidate.actions) else ()
-            if not actions or (found := trials.of(actions)) is None:
-                continue
-            name = frozenset(self._words.name(action, found) for action in actions)
-            if name not in scored and name.isdisjoint(self._barred):
-                proposal = self._checked(name, candidate._replace(actions=actions), before)
-                if proposal is not None and proposal.saved_s >= self._terms.worth_s / (1 + (name in names)):
-                    score = proposal.saved_s - ACTION_COST / USUAL_PASSENGERS * len(actions)
-                    scored[name] = score + _LOYALTY * proposal.saved_s * (name in names), proposal
-        best = [proposal for _, proposal in sorted(scored.values(), key=lambda entry: -entry[0])]
-        return tuple(p for place, p in enumerate(best) if not any(p.name > better.name for better in best[:place]))[
-            :MOST
-        ]
-
-    def regulated(self) -> tuple[Proposal, ...]:
-        """What the priorities call for, whether or not it saves anything. The most urgent is first."""
-        candidates = list(self._by_priority())
-        if not candidates or (before := self._outlook(Measures())) is None:
-            return ()
-        found = []
-        for candidate in candidates[:_CHECKS]:
-            if (outcome := self._trials.of(candidate.actions)) is not None:
-                name = frozenset(self._words.name(action, outcome) for action in candidate.actions)
-                found.append(self._checked(name, candidate, before) if name.isdisjoint(self._barred) else None)
-        return tuple(sorted(filter(None, found), key=lambda proposal: proposal.decide_by_s)[:MOST])
-
-    def _by_priority(self) -> Iterator[_Candidate]:
-        if (found := Regulation(self._window, self._terms.priorities).outcome()) is not None:
-            for part in connected(self._trials.behind(found.graph.schedule())):
-                if self._trials.of(part) is not None:
-                    actions = self._trials.spelt_out(part)
-                    yield _Candidate(actions, "priorities", {a[:2]: WHY for a in actions if isinstance(a, Precedence)})
-
-    def _candidates(self) -> Iterator[_Candidate]:
-        trials, terms, problem = self._trials, self._terms, self._window.problem
-        search = Search(problem.model, 1) if terms.strategy == "search" else None
-        for strategy in (terms.strategy,) if search is None else CONSTRUCTIVE:
-            if (found := construct(strategy, problem, problem.planned, _TRIALS, terms.rules)) is not None:
-                if search is not None:
-                    search.adopt(found.graph.schedule())
-                if search is None or strategy == "amcc":
-                    why = {(choice.way.first, choice.way.second): choice.why for choice in found.choices}
-                    yield from self._parts(trials.behind(found.graph.schedule()), strategy, why)
-        if terms.strategy in ("fcfs", "timetable"):
-            return
-        if terms.priorities.trains:
-            yield from (c._replace(actions=self._allowed(c.actions)) for c in self._by_priority())
-        for actions in closure_plans(trials):
-            if (found := trials.of(actions := self._allowed(actions))) is not None:
-                yield _Candidate(actions, "closures", {})
-                if search is not None:
-                    search.adopt(found.graph.schedule())
-        for option in self._window.options:
-            if option.station and option.variant.kind == "planned":
-                yield _Candidate(self._allowed((option,)), "connections", {})
-        if search is not None and (search.cost < float("inf") or any(search.construct() for _ in range(_ATTEMPTS))):
-            for heat in _HEATS:
-                search.improve(terms.rounds // len(_HEATS), heat)
-            yield from self._parts(trials.behind(search.schedule()), "search", {})
-
-    def _parts(self, actions: Actions, strategy: str, why: dict[tuple[int, int], str]) -> Iterator[_Candidate]:
-        for part in self._trials.parts(self._allowed(actions)):
-            yield _Candidate(part, strategy, why)
-
-    def _allowed(self, actions: Actions) -> Actions:
-        found = self._trials.of(actions) if self._barred else None
-        return off_peak(self._trials, tuple(a for a in actions if self._words.name(a, found) not in self._barred))
-
-    def _again(self, proposal: Proposal) -> Actions:
-        """Its actions in the present window, or none if it is too late for any of them."""
-        window, names = self._window, {name for name in proposal.name if name[0] != "order"}
-        options = [option for option in window.options if self._words.name(option) in names]
-        sections = {window.railway.section_name(s): s for s in window.problem.resources if isinstance(s, int)}
-        orders = [
-            Precedence(window.numbers[d.first], window.numbers[d.second], sections[d.section])
-            for d in proposal.measures.decisions
-            if d.first in window.numbers and d.second in window.numbers and d.section in sections
-        ]
-        return (
-            (*options, *orders) if (len(options), len(orders)) == (len(names), len(proposal.measures.decisions)) else ()
-        )
-
-    def _outlook(self, measures: Measures) -> Outlook | None:
-        return outlook(self._window.railway, self._snapshot, self._window.numbers, measures, self._terms)
-
-    def _checked(self, name: Name, candidate: _Candidate, before: Outlook) -> Proposal | None:
-        window, terms, words, actions = self._window, self._terms, self._words, candidate.actions
-        found = self._trials.of(actions)
-        assert found is not None
-        measures = measures_of(window, actions, found)
-        after = self._outlook(measures)
-        if after is None or after.faults > before.faults or after.delays_s.keys() != before.delays_s.keys():
-            return None
-        cost, starts = after.cost, []
-        for action in actions:
-            if isinstance(action, Option):
-                train, variant = window.standings[action.train].run.variant.train, action.variant
-                cost += price_of(train, variant, terms)
-                if variant.kind == "short turn" and len(after.forecasts[train.key]) == 1:
-                    there_s = variant.train.arrival_s + shuttle_s(window.railway, train, variant, terms)
-                    more_s = max(there_s - (variant.onward.departure_s if variant.onward else train.arrival_s), 0)
-                    cost, after.delays_s[train.key] = (
-                        cost + terms._weight(train) * more_s,
-                        after.delays_s[train.key] + more_s,
-                    )
-                starts += [window.parts_s(action, outcome) for outcome in (self._nothing or found, found)]
-            elif (way := found.graph.way(*action)) is not None:
-                starts.append(int(found.graph.alone_s[way.gate]))
-        changed = [
-            key for key, own in after.forecasts.items() if key in measures.routes or _moved(own, before.forecasts[key])
-        ]
-        effects = [
-            Effect(
-                key,
-                after.delays_s[key] - before.delays_s[key],
-                after.energy_kwh(key) - before.energy_kwh(key),
-                float(after.penalties[key] - before.penalties[key]) if terms.regime else None,
-            )
-            for key in changed
-        ]
-        total_s = sum(effect.delay_s for effect in effects)
-        verdict = (
-            f"The cycle confirms it: the trains arrive {span(total_s)} {'later' if total_s > 0 else 'sooner'} in all."
-        )
-        return Proposal(
-            name=name,
-            title=words.title(actions, found),
-            actions=tuple(words.actions(actions, found, measures)),
-            reasons=(*words.reasons(actions, self._nothing, found, candidate.why), verdict),
-            strategy=candidate.strategy,
-            measures=measures,
-            saved_s=(before.cost - cost) / USUAL_PASSENGERS
-            + _FAULT_S * (before.faults - after.faults) * (self._nothing is None),
-            decide_by_s=max(min(starts, default=0) - window.railway.rules.lead_s, window.now_s + terms.notice_s),
-            effects=tuple(sorted(effects, key=lambda effect: effect.delay_s)),
-            goals=tuple(words.goals(actions, found)),
-            broken=tuple(c for link, c in after.broken.items() if link not in before.broken),
-            kept=tuple(c for link, c in before.broken.items() if link not in after.broken),
-            penalty=float(sum(after.penalties.values()) - sum(before.penalties.values())) if terms.regime else None,
-            previews={key: after.preview(key) for key in changed},
-        )
-
-
-def _alike(one: _Candidate, other: _Candidate) -> bool:
-    """The same orders, with the same trains moved in the same way."""
-    looks = (
-        {(a.train, a.variant.kind, a.variant.calls, a.waits) if isinstance(a, Option) else a[:2] for a in c.actions}
-        for c in (one, other)
-    )
-    return next(looks) == next(looks)
-
-
-def _moved(after: Sequence[Forecast], before: Sequence[Forecast]) -> bool:
-    return bool(abs(after[0].expected_s - before[0].expected_s).max() > _NOTICED_S)
+    search.improve(1, HEATS[0])
+    Coordinator(problem, search.schedule(), partition(problem)).schedule()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from ovm._cycle.snapshot import Connection, Decision
+from ovm._dispatch.areas.partition import Area
 from ovm._dispatch.model import Cost
 from ovm._dispatch.priorities import Priorities
 from ovm._dispatch.regime import Regime
@@ -34,6 +35,8 @@ class Dispatching:
     peak_load: float = 0.85
     rules: tuple[OrderRule, ...] = RULES
     minimise: Literal["penalty", "passengers"] = "penalty"
+    areas: tuple[Area, ...] = ()
+    area_count: int = 0
     regime: Regime | None = None
     priorities: Priorities = field(default_factory=Priorities, compare=False)
 

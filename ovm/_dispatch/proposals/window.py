@@ -7,7 +7,7 @@ closed sections for its period.
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,10 +47,20 @@ class Option:
 
 
 class Window:
-    """The problem's trains are `standings`, and then the closures. `places` gives each operation's run and step."""
+    """The problem's trains are `standings`, and then the closures. `places` gives each operation's run and step.
 
-    def __init__(self, railway: Railway, cycle: Cycle, forecasts: Sequence[Forecast], terms: Dispatching) -> None:
-        self.railway, self.terms, self._cycle = railway, terms, cycle
+    With `movable`, only those trains may change their track, which spares finding other paths for all the rest.
+    """
+
+    def __init__(
+        self,
+        railway: Railway,
+        cycle: Cycle,
+        forecasts: Sequence[Forecast],
+        terms: Dispatching,
+        movable: Container[str] | None = None,
+    ) -> None:
+        self.railway, self.terms, self._cycle, self._movable = railway, terms, cycle, movable
         self.now_s = forecasts[0].now_s
         self._zero_s = int(self.now_s) - _PAST_S
         planned = [(forecast, self._runs(forecast)[0]) for forecast in forecasts]
@@ -101,11 +111,17 @@ class Window:
     def _runs(self, forecast: Forecast) -> list[Run]:
         """The planned run, and those over other tracks."""
         railway, train, terms = self.railway, forecast.itinerary.train, self.terms
-        if (kept := forecast.itinerary.derived.get("runs")) is None or kept[0] != terms:
-            runs = [run_of(railway, train, Variant("planned", train), terms, forecast.itinerary)]
-            runs += [run_of(railway, train, variant, terms) for variant in other_tracks(railway, train)]
-            kept = forecast.itinerary.derived["runs"] = terms, runs
-        return list(kept[1])
+        if (kept := (derived := forecast.itinerary.derived).get("runs")) is None or kept[0] != terms:
+            kept = derived["runs"] = (
+                terms,
+                run_of(railway, train, Variant("planned", train), terms, forecast.itinerary),
+                None,
+            )
+        if self._movable is not None and forecast.key not in self._movable:
+            return [kept[1]]
+        if kept[2] is None:
+            kept = derived["runs"] = *kept[:2], [run_of(railway, train, v, terms) for v in other_tracks(railway, train)]
+        return [kept[1], *kept[2]]
 
     def _link_connections(self) -> None:
         for transfer in self._cycle.transfers:

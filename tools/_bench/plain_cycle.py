@@ -1,15 +1,20 @@
 """Algorithm 1 as published: after every step, all bounds and all conflicts are computed again from nothing.
 
 It shares the order of trains and the rule for one step with the fast cycle. It finds conflicts by itself, from
-the paths and the bounds, with plain loops.
+the paths and the bounds, with plain loops. The tests hold the fast cycle to it.
 """
 
 import math
+from collections.abc import Iterator
 
+from ovm import Plan, Railway, Snapshot
 from ovm._cycle.cycle import Cycle
+from ovm._cycle.forecast import Forecast
+from ovm._cycle.precedence import Precedence
+from ovm._railway.path import Occupation
 
 
-def plain_plan(railway, snapshot):
+def plain_plan(railway: Railway, snapshot: Snapshot) -> Plan:
     cycle = Cycle(railway, snapshot)
     pairs = [cycle.precedences[number] for number in range(len(cycle.precedences))]
     while True:
@@ -22,7 +27,7 @@ def plain_plan(railway, snapshot):
         cycle.resolution.step(cycle.precedences[min(conflicts)[1]])
 
 
-def _conflicts(pair):
+def _conflicts(pair: Precedence) -> Iterator[float]:
     leader, follower, rules = pair.leader, pair.follower, pair.leader.rules
     for own, theirs, is_open in zip(pair.visits, pair.follower_visits, pair.open, strict=True):
         ahead, behind = leader.itinerary.path.occupations[own], follower.itinerary.path.occupations[theirs]
@@ -41,6 +46,7 @@ def _conflicts(pair):
             yield start_s
 
 
-def _scheduled_start_s(forecast, visit):
+def _scheduled_start_s(forecast: Forecast, visit: Occupation) -> float:
     itinerary = forecast.itinerary
-    return itinerary.leave_s[itinerary.course.mark(itinerary.path.routes[visit.route].claim_m)] - forecast.rules.lead_s
+    mark = itinerary.course.mark(itinerary.path.routes[visit.route].claim_m)
+    return float(itinerary.leave_s[mark] - forecast.rules.lead_s)

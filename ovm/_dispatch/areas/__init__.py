@@ -1,0 +1,1 @@
+"""Control areas, each dispatched on its own, and their coordinator. After Mazzarello and Ottaviani, COMBINE."""
