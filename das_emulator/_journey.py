@@ -227,7 +227,8 @@ class Journey:
         if self._arrival_s is not None:
             run_m = self.path.length_m
         report = self.unit.report(now_s, run_m, self.body.speed_mps, noise_m)
-        return [report, self.unit.sign_off(now_s + 0.001)] if self.gone else [report]
+        sent = [report] if isinstance(report, bytes) else report
+        return [*sent, self.unit.sign_off(now_s + 0.001)] if self.gone else sent
 
     def outcome(self) -> Outcome:
         work_kwh, braked_kwh = self.body.meters_kwh()

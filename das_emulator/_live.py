@@ -67,8 +67,14 @@ async def read_clock(gateway: tuple[str, int], unit: int = 0, key: bytes | None 
     raise NoGatewayError(f"no gateway answers at {gateway[0]}:{gateway[1]}")
 
 
-async def run_live(world: World, gateway: tuple[str, int], clock: FollowedClock, stepped: Callable[[], None]) -> int:
-    """Each unit has a socket of its own. Gives the number of datagrams that the gateway sent back."""
+async def run_live(
+    world: World,
+    gateway: tuple[str, int],
+    clock: FollowedClock,
+    stepped: Callable[[], None],
+    publish: Callable[[str, bytes], None] = lambda topic, data: None,
+) -> int:
+    """Each unit has a socket of its own, or else is published. Gives the number of datagrams that came back."""
     streams: dict[int, tuple[Any, asyncio.Task[None]]] = {}
     used_s: dict[int, float] = {}
     answers, reached_s = 0, 0.0
@@ -100,6 +106,9 @@ async def run_live(world: World, gateway: tuple[str, int], clock: FollowedClock,
                 continue
             for unit, data in world.step():
                 if world.time_s < now_s - _STALE_S:
+                    continue
+                if (topic := world.topic(unit)) is not None:
+                    publish(topic, data)
                     continue
                 if unit not in streams:
                     for idle in [idle for idle in streams if used_s[idle] < now_s - 10 * _STALE_S]:

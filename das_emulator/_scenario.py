@@ -26,7 +26,8 @@ class Faults:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Scenario:
-    """docs/site.md explains each value. `delays_s` is by train number; `unequipped` and `ignoring` are patterns.
+    """docs/site.md explains each value. `delays_s` is by train number; `unequipped`, `ignoring` and `sfera` are
+    patterns.
 
     `spread` scales how far real trains and drivers differ from the timetable's data; 0 makes them exact.
     `keys` gives a train number the id and the key of its unit. The trains in `real` have no emulated unit, and
@@ -53,3 +54,4 @@ class Scenario:
     regeneration: float = 0.5
     step_s: float = 0.5
     connections: tuple[Connection, ...] = ()
+    sfera: tuple[str, ...] = ()

@@ -13,6 +13,7 @@ from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
 from das_emulator._radio import Radio
 from das_emulator._scenario import Scenario, matches
+from das_emulator._sfera.unit import topic_of
 from ovm import Call, Measures, Place, Railway, Scale, Train
 
 _LAST_RESORT_S = 60.0
@@ -94,6 +95,20 @@ class World:
         """Hands the radio link a datagram for a unit."""
         self._downlink.send(unit, data, self.time_s)
 
+    def topic(self, unit: int) -> str | None:
+        """Where a unit publishes, if it speaks SFERA."""
+        train = self._trains[unit]
+        return topic_of(unit, train) if matches(train.number, self._scenario.sfera) else None
+
+    def publish(self, topic: str, data: bytes) -> None:
+        """Hands the radio link a SFERA message of the ground's."""
+        for unit in self._running:
+            if (own := self.topic(unit)) and topic in (
+                own.replace("/B2G/", "/G2B/"),
+                own.replace("/B2G/", "/event/").rpartition("/")[0],
+            ):
+                self.deliver(unit, data)
+
     def show(self, number: str, drive_mps: float, cap_mps: float = math.inf) -> None:
         """Advises a train's driver for the next ten seconds: power up to one speed, and brake above the other."""
         for journey in self._running.values():
@@ -154,12 +169,13 @@ class World:
         return Scale(*((railway.trains[key], railway.paths[key]) for railway in (self._timetable, self._railway)))
 
     def step(self) -> list[tuple[int, bytes]]:
-        """Moves on by one step. Gives the datagrams that reach the ground, each with its unit."""
+        """Moves on by one step. Gives the messages that reach the ground, each with its unit."""
         now_s = self.time_s
         for number, data in self._downlink.arrived(now_s) if self._downlink.flying else ():
             if number in self._running and (unit := self._running[number].unit) is not None:
                 plan = unit.plan
-                unit.receive(data, now_s)
+                for answer in unit.receive(data, now_s) or ():
+                    self._uplink.send(number, answer, now_s)
                 if unit.plan != plan:
                     self._awake[number] = self._running[number]
         while self._gone:

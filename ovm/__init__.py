@@ -25,7 +25,7 @@ from ovm._railway.infrastructure import (
     StopPost,
     Track,
 )
-from ovm._railway.path import Path
+from ovm._railway.path import Path, Route
 from ovm._railway.railway import Railway
 from ovm._railway.rules import SIGNAL_STANDOFF_M, Rules, Signalling
 from ovm._railway.scale import Scale
@@ -59,6 +59,7 @@ __all__ = [
     "Railway",
     "Reason",
     "Restriction",
+    "Route",
     "Rules",
     "Scale",
     "Signal",

@@ -70,6 +70,21 @@ class Serving(NamedTuple):
     log: str
     workers: int | None
     scheduler: str | None
+    sfera: str | None
+    credentials: Path | None
+
+
+class Emulating(NamedTuple):
+    gateway: str
+    delays: list[str]
+    seed: int
+    trace: Path | None
+    keys: Path | None
+    real: list[str]
+    control: str | None
+    sfera: str | None
+    credentials: Path | None
+    sfera_trains: list[str]
 
 
 class Study(NamedTuple):

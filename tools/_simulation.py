@@ -11,9 +11,10 @@ from gateway._capture.recorder import Recorder
 from gateway._capture.replay import CYCLE_S
 from gateway._ground.commands import Accept, Command, CommandError, Order
 from gateway._ground.ground import Ground, Timetable
-from gateway._ground.links import Address, Datagram
+from gateway._ground.links import Address, Datagram, is_topic
 from gateway._priorities.book import Book
 from gateway._service.gateway import Gateway
+from gateway._sfera.terms import Terms
 from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, plan, propose
 
 ACCEPT_WITHIN_S = 600.0
@@ -38,10 +39,12 @@ class Simulation:
         dispatching: Dispatching | None = None,
         accepts: bool = False,
         book: Book | None = None,
+        sfera: Terms | None = None,
     ) -> None:
         self._accepts = accepts
         self.world = World(railway, scenario)
-        self.gateway = Gateway(Ground(simulated_timetable(railway, scenario, dispatching)._replace(book=book)))
+        timetable = simulated_timetable(railway, scenario, dispatching)
+        self.gateway = Gateway(Ground(timetable._replace(book=book, sfera=sfera or timetable.sfera)))
         self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
         self._cycle_s = self.world.time_s
         self.cycles = 0
@@ -61,7 +64,8 @@ class Simulation:
         world, gateway = self.world, self.gateway
         world.skip_idle()
         for unit, data in world.step():
-            self.send(gateway.receive(data, _address(unit), world.time_s))
+            address = (topic, 0) if (topic := world.topic(unit)) else _address(unit)
+            self.send(gateway.receive(data, address, world.time_s))
         now_s = world.time_s
         if self._advises and now_s >= min(self._cycle_s, gateway.ground.wants_cycle_s):
             if now_s >= self._cycle_s:
@@ -100,8 +104,11 @@ class Simulation:
                     return
 
     def send(self, datagrams: list[Datagram]) -> None:
-        for data, (host, _) in datagrams:
-            self.world.deliver(int.from_bytes(bytes(map(int, host.split(".")[1:]))) - (1 << 16), data)
+        for data, address in datagrams:
+            if is_topic(address):
+                self.world.publish(address[0], data)
+            else:
+                self.world.deliver(int.from_bytes(bytes(map(int, address[0].split(".")[1:]))) - (1 << 16), data)
 
     def run(self, stepped: Callable[[World], None] | None = None) -> World:
         """Until every train has arrived."""

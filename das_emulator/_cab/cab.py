@@ -10,8 +10,10 @@ from das_emulator._cab.pacing import Pacer
 from das_emulator._cab.planner import Planner
 from das_emulator._cab.unit import Unit
 from das_emulator._scenario import Mode, Scenario, matches
+from das_emulator._sfera.profiles import Briefing
+from das_emulator._sfera.unit import SferaUnit
 from gateway import Action
-from ovm import Chart, Path, Railway, Scale, Train
+from ovm import Chart, Formation, Path, Railway, Scale, Train
 
 
 class Cab:
@@ -21,18 +23,29 @@ class Cab:
         self, number: int, train: Train, railway: Railway, knowledge: RouteKnowledge, scenario: Scenario, mode: Mode
     ) -> None:
         path = railway.paths[train.key]
-        self.unit: Unit | None = None
-        if mode in ("ground", "ovm"):
+        self.unit: Unit | SferaUnit | None = None
+        if mode in ("ground", "ovm") and matches(train.number, scenario.sfera):
+            self.unit = SferaUnit(number, train, mode == "ground")
+        elif mode in ("ground", "ovm"):
             unit_id, key = scenario.keys.get(train.number, (number, None))
             chart = Chart(railway.infrastructure, path) if scenario.location == "gnss" else None
             self.unit = Unit(unit_id, train.number, path, scenario.location == "track", key, chart)
             self.unit.wants_advice = mode == "ground"
         self._heeded, self._scenario, self._mode = not matches(train.number, scenario.ignoring), scenario, mode
-        self._own = self._adviser(train, path, knowledge)
+        self._line: tuple[Formation, tuple[float, ...], object, object] | None
+        """What the DAS has been told of its train and its way."""
+        self._brief(train, path, knowledge)
         self._waypoints: tuple[Waypoint, ...] = ()
         self.outside: tuple[Advice, float] = (Advice(), -math.inf)
         """Advice from a real unit, and until when it holds."""
         self.until_m = self.until_s = math.inf
+
+    def _brief(self, train: Train, path: Path, knowledge: RouteKnowledge) -> None:
+        """The driver of a SFERA train has only his timetable until the profiles have come."""
+        self._calls_m, self._line = path.calls_m, None
+        self._own = (
+            Pacer(train, path, knowledge) if isinstance(self.unit, SferaUnit) else self._adviser(train, path, knowledge)
+        )
 
     def _adviser(self, train: Train, path: Path, knowledge: RouteKnowledge) -> Das | Pacer:
         if self._mode not in ("das", "ovm") or not self._heeded:
@@ -42,8 +55,8 @@ class Cab:
 
     def follow(self, railway: Railway, train: Train, knowledge: RouteKnowledge, scale: Scale) -> None:
         path = railway.paths[train.key]
-        self._own = self._adviser(train, path, knowledge)
-        if self.unit is not None:
+        self._brief(train, path, knowledge)
+        if isinstance(self.unit, Unit):
             self.unit.follow(
                 path, scale, Chart(railway.infrastructure, path) if self._scenario.location == "gnss" else None
             )
@@ -51,9 +64,19 @@ class Cab:
     def listen(self, now_s: float) -> None:
         if self.unit is not None:
             self.unit.expire(now_s)
+            if isinstance(self.unit, SferaUnit) and self.unit.waypoints is not self._waypoints:
+                self._learn(self.unit.briefing)
             if self.unit.waypoints is not self._waypoints and isinstance(self._own, Das):
                 self._waypoints = self.unit.waypoints
                 self._own.take(self._waypoints)
+
+    def _learn(self, briefing: Briefing | None) -> None:
+        if briefing is None or self._mode != "ovm" or not self._heeded:
+            return
+        stock, path = briefing.train.formation, briefing.path
+        if (line := (stock, path.calls_m, path.limits, path.gradients)) != self._line:
+            self._line = line
+            self._own = self._adviser(briefing.train, path, RouteKnowledge(path, stock, stock.braking_mps2))
 
     def departure_s(self, run_m: float) -> float:
         """The earliest departure from a stop. It is infinite while the ground says to stand."""
@@ -70,6 +93,8 @@ class Cab:
             return self.outside[0]
         if self._heeded and self.unit is not None and self.unit.display is not None:
             return self.unit.display.advice
+        if self._line is not None:
+            call = min(range(len(calls_m := self._line[1])), key=lambda own: abs(calls_m[own] - self._calls_m[call]))
         advice = self._own.advise(now_s, run_m, speed_mps, call)
         self.until_m, self.until_s = self._own.until_m, min(self._own.until_s, self.until_s)
         return advice

@@ -7,10 +7,13 @@ from typing import NamedTuple
 
 from gateway._capture.reader import Packet
 from gateway._capture.replay import Moment, frame_in
+from gateway._ground.links import is_topic
 from gateway._ground.units import Permit
+from gateway._sfera.differences import differences
+from gateway._sfera.topics import topic_of
 from gateway._wire.codec import decode, is_signed, unsigned, verify
 from gateway._wire.describe import location_text, refusal_text
-from gateway._wire.messages import Advice, Frame, GnssLocation, Location, Point, Refusal, RunLocation, Targets
+from gateway._wire.messages import Advice, Frame, GnssLocation, Location, Point, Refusal, RunLocation, Targets, Unknown
 from ovm import Place
 
 _KEPT_PER_TRAIN = 20
@@ -46,17 +49,24 @@ class Comparison:
         """The first few of each train."""
         self._fresh: dict[tuple[int, bool], deque[tuple[Frame, bytes]]] = defaultdict(deque)
         self._last: dict[tuple[int, bool], tuple[Frame, bytes]] = {}
+        self._published: dict[str, deque[tuple[float, bytes]]] = defaultdict(deque)
         self._seen: dict[tuple[int, bool], Frame] = {}
 
     def see(self, moment: Moment, exact: bool) -> None:
         if moment.recorded is None:
             self.finish(exact)
-        for data, _ in moment.ours:
+        for data, address in moment.ours:
+            if is_topic(address):
+                self.sent += 1
+                self._published[address[0]].append((moment.time_s, data))
+                continue
             frame = decode(data)
             self.sent += 1
             self._fresh[_stream(frame)].append((frame, data))
             self._last[_stream(frame)] = frame, data
-        if moment.recorded is not None and (theirs := frame_in(moment.recorded)) is not None:
+        if moment.recorded is not None and is_topic(moment.recorded.udp.source):
+            self._compare_published(moment.time_s, moment.recorded)
+        elif moment.recorded is not None and (theirs := frame_in(moment.recorded)) is not None:
             self._compare(theirs, moment.recorded)
 
     def finish(self, exact: bool) -> None:
@@ -67,6 +77,23 @@ class Comparison:
                 if theirs is None or stream[1] or ours.time_s - theirs.time_s > 10:
                     self._differ(ours, None, iter([("", f"we send {_name(ours)}, the recording has none", None)]))
         self._fresh.clear()
+        for topic, rest in self._published.items():
+            for time_s, _ in rest:
+                self._differ(
+                    _stand_in(topic, time_s), None, iter([("", "we send a message, the recording has none", None)])
+                )
+        self._published.clear()
+
+    def _compare_published(self, time_s: float, packet: Packet) -> None:
+        frame = _stand_in(topic := packet.udp.source[0], time_s)
+        self.recorded += 1
+        self.compared[frame.train] += 1
+        if not self._published[topic]:
+            self._differ(frame, packet.number, iter([("", "the recording has a message, we send none", None)]))
+        elif (ours := self._published[topic].popleft()[1]) == packet.udp.data:
+            self.identical += 1
+        else:
+            self._differ(frame, packet.number, differences(ours, packet.udp.data, *self._tolerance))
 
     def _compare(self, theirs: Frame, packet: Packet) -> None:
         stream = _stream(theirs)
@@ -131,6 +158,11 @@ class Comparison:
                 yield where, "our point has another reason, or differs in whether it binds", None
         for point in left:
             yield location_text(point.location), "we have this point, the recording does not", None
+
+
+def _stand_in(topic: str, time_s: float) -> Frame:
+    train = found.number if (found := topic_of(topic)) else ""
+    return Frame(unit=0, sequence=0, time_s=time_s, train=train, body=Unknown(type=0))
 
 
 def _stream(frame: Frame) -> tuple[int, bool]:

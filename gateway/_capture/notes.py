@@ -1,7 +1,7 @@
 """What a recording holds beside the datagrams: every other input of the ground, in the order it had them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Annotated, Literal
 
@@ -9,6 +9,7 @@ from pydantic import ConfigDict, Field, TypeAdapter
 
 from gateway._ground.checkpoint import Checkpoint
 from gateway._ground.commands import Order
+from gateway._sfera.sessions import Sessions
 
 FORMAT = 1
 
@@ -29,6 +30,7 @@ class Start:
     allowed: Allowed
     state: Checkpoint
     unequipped: tuple[str, ...] = ()
+    sessions: Sessions = field(default_factory=Sessions)
 
 
 @dataclass(frozen=True, kw_only=True)

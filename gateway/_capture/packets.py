@@ -1,12 +1,15 @@
-"""UDP datagrams out of link-layer frames, and into raw IP packets."""
+"""UDP datagrams out of link-layer frames and into raw IP packets; MQTT messages as Wireshark's exported PDUs."""
 
 import socket
 import struct
 from typing import NamedTuple
 
-from gateway._ground.links import Address
+from gateway._ground.links import Address, is_topic
 
-RAW_IP = 101
+RAW_IP, EXPORTED = 101, 252
+_AS_MQTT = struct.pack("!HH4sI", 12, 4, b"mqtt", 0)
+_PUBLISH = 0x34
+"""At QoS 2."""
 _LOOPBACK, _ETHERNET, _COOKED, _COOKED_2 = (0, 108), 1, 113, 276
 _RAW = (12, 14, RAW_IP, 228, 229)
 _VLAN = (0x8100, 0x88A8, 0x9100)
@@ -15,11 +18,11 @@ _UDP, _FRAGMENT, _AUTHENTICATION = 17, 44, 51
 _EXTENSIONS = (0, 43, 60, _FRAGMENT, _AUTHENTICATION)
 _MAX_PIECES = 256
 
-KNOWN_LINKS = frozenset({*_LOOPBACK, _ETHERNET, _COOKED, _COOKED_2, *_RAW})
+KNOWN_LINKS = frozenset({*_LOOPBACK, _ETHERNET, _COOKED, _COOKED_2, EXPORTED, *_RAW})
 
 
 class Udp(NamedTuple):
-    """`whole` is off if the capture cut the payload short."""
+    """`whole` is off if the capture cut the payload short. Of an MQTT message, both addresses are its topic."""
 
     source: Address
     destination: Address
@@ -36,6 +39,8 @@ class Unpacker:
     def udp(self, link: int, frame: bytes) -> Udp | None:
         """None for anything else."""
         try:
+            if link == EXPORTED:
+                return _published(frame)
             packet = _ip_packet(link, frame)
             return self._ipv4(packet) if packet[0] >> 4 == 4 else self._ipv6(packet) if packet[0] >> 4 == 6 else None
         except (IndexError, struct.error):
@@ -96,6 +101,24 @@ def _udp(family: int, source: bytes, destination: bytes, segment: bytes | None) 
     from_port, to_port, length = struct.unpack_from("!HHH2x", segment)
     hosts = socket.inet_ntop(family, source), socket.inet_ntop(family, destination)
     return Udp((hosts[0], from_port), (hosts[1], to_port), segment[8 : length or None], len(segment) >= length)
+
+
+def _published(frame: bytes) -> Udp | None:
+    if not frame.startswith(_AS_MQTT + bytes([_PUBLISH])):
+        return None
+    at = len(_AS_MQTT) + 1
+    while frame[at] & 0x80:
+        at += 1
+    (length,) = struct.unpack_from("!H", frame, at + 1)
+    topic = frame[at + 3 : at + 3 + length].decode(errors="replace"), 0
+    return Udp(topic, topic, frame[at + 5 + length :], True) if is_topic(topic) else None
+
+
+def exported(topic: str, data: bytes) -> bytes:
+    """An MQTT PUBLISH packet, as it would be without TLS."""
+    rest = len(name := topic.encode()).to_bytes(2) + name + (1).to_bytes(2) + data
+    digits = [len(rest) >> shift & 0x7F for shift in range(0, len(rest).bit_length(), 7)]
+    return _AS_MQTT + bytes([_PUBLISH, *(digit | 0x80 for digit in digits[:-1]), digits[-1]]) + rest
 
 
 def raw_ip(source: Address, destination: Address, data: bytes) -> bytes:

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from gateway._capture import reader
 from gateway._capture.notes import NOTES, AnyNote
-from gateway._capture.packets import RAW_IP, raw_ip
-from gateway._ground.links import Address
+from gateway._capture.packets import EXPORTED, RAW_IP, exported, raw_ip
+from gateway._ground.links import Address, is_topic
 
 _SNAP_BYTES = 1400
 """Enough to show that a datagram was too long."""
@@ -22,6 +22,8 @@ class Recorder:
                 if file.read(4) not in (b"", reader.SECTION.to_bytes(4)):
                     raise FileExistsError("it exists, and is no recording")
         self._path, self._limit_bytes, self._keep = path, limit_bytes, keep
+        self._exports = False
+        """Whether this file has its second interface, which is for MQTT."""
         self._open()
 
     @property
@@ -35,9 +37,13 @@ class Recorder:
     def datagram(
         self, time_s: float, source: Address, destination: Address, data: bytes, inbound: bool, comment: str = ""
     ) -> None:
-        packet = raw_ip(source, destination, data[:_SNAP_BYTES])
+        peer = source if inbound else destination
+        if (by_broker := is_topic(peer)) and not self._exports:
+            self._exports = True
+            self._block(reader.INTERFACE, struct.pack("<HHI", EXPORTED, 0, 0))
+        packet = exported(peer[0], data) if by_broker else raw_ip(source, destination, data[:_SNAP_BYTES])
         ticks = round(time_s * 1000) * 1000
-        head = struct.pack("<IIIII", 0, ticks >> 32, ticks & 0xFFFFFFFF, len(packet), len(packet))
+        head = struct.pack("<IIIII", by_broker, ticks >> 32, ticks & 0xFFFFFFFF, len(packet), len(packet))
         options = _option(reader.FLAGS, struct.pack("<I", reader.INBOUND if inbound else reader.OUTBOUND))
         options += _option(reader.COMMENT, comment.encode()) if comment else b""
         self._block(reader.PACKET, head + _padded(packet) + options + bytes(4))
@@ -60,7 +66,7 @@ class Recorder:
             path.rename(path.with_name(f"{path.stem}.{numbered[-1][0] + 1 if numbered else 1:05}{path.suffix}"))
             for _, name in numbered[: max(len(numbered) + 1 - self._keep, 0)]:
                 path.with_name(name).unlink()
-        self._file, self._written = path.open("wb"), 0
+        self._file, self._written, self._exports = path.open("wb"), 0, False
         self._block(reader.SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + _option(4, b"OVM") + bytes(4))
         self._block(reader.INTERFACE, struct.pack("<HHI", RAW_IP, 0, 0))
 

@@ -15,9 +15,10 @@ from gateway._capture import notes
 from gateway._capture.reader import INBOUND, CaptureError, Note, Packet
 from gateway._ground.checkpoint import resume
 from gateway._ground.ground import Ground, Timetable
-from gateway._ground.links import Datagram
+from gateway._ground.links import Datagram, is_topic
 from gateway._ground.units import MAX_AGE_S, Permit
 from gateway._service.gateway import Gateway
+from gateway._sfera.sessions import Sessions
 from gateway._wire.codec import MalformedError, decode, is_signed
 from gateway._wire.layout import MAGIC
 from gateway._wire.messages import Advice, Frame, Report, SignOff, Targets
@@ -94,7 +95,7 @@ class Replay:
                 timetable._replace(unequipped=note.unequipped) if note.day else timetable, self._permits(note.allowed)
             )
             resume(ground, note.state)
-            self._begin(ground)
+            self._begin(ground, note.sessions)
             yield Moment(now_s, [])
         elif gateway is None:
             return
@@ -112,10 +113,10 @@ class Replay:
             self.cycles += 1
             gateway.end_cycle(self.planner(*self._begun) if note.note == "plan" else None, now_s)
 
-    def _begin(self, ground: Ground) -> Gateway:
+    def _begin(self, ground: Ground, sessions: Sessions | None = None) -> Gateway:
         if self.gateway is not None:
             self.gateway.settle(0.0, [])
-        self.gateway = Gateway(ground)
+        self.gateway = Gateway(ground, sessions)
         self.began(self.gateway)
         return self.gateway
 
@@ -205,7 +206,7 @@ def plausible(time_s: float) -> bool:
 
 def frame_in(packet: Packet) -> Frame | None:
     """The message in a datagram, on whichever port, if it is a whole and well-formed one."""
-    if packet.udp.whole and packet.udp.data.startswith(MAGIC):
+    if packet.udp.whole and packet.udp.data.startswith(MAGIC) and not is_topic(packet.udp.source):
         try:
             return decode(packet.udp.data)
         except MalformedError:

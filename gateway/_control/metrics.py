@@ -48,7 +48,9 @@ class Metrics(Collector):
         gateway, cycles = self._service.gateway, self._service.cycles
         ground, plan = gateway.ground, gateway.ground.plan
         penalty = gateway.regulator.penalty(self._service.now_s()) if gateway.regulator else 0
-        datagrams = CounterMetricFamily("ovm_datagrams", "Datagrams by what became of them", labels=["verdict"])
+        datagrams = CounterMetricFamily(
+            "ovm_datagrams", "Datagrams and SFERA messages by what became of them", labels=["verdict"]
+        )
         for verdict, count in {"accepted": 0, **ground.counts, "sent": gateway.traffic.sent}.items():
             datagrams.add_metric([verdict], count)
         yield datagrams
@@ -56,6 +58,7 @@ class Metrics(Collector):
             ("cycles", "Cycles run", cycles.done),
             ("cycles_failed", "Cycles that gave no plan", cycles.failed),
             ("cycles_skipped", "Cycles left out because the one before overran", cycles.skipped),
+            ("sfera_dropped", "Messages that the broker did not take in time", gateway.dropped),
             ("searches", "Searches for proposals that gave an answer", self._service.searches.done),
             ("searches_failed", "Searches for proposals that gave none", self._service.searches.failed),
         ):
@@ -73,7 +76,9 @@ class Metrics(Collector):
             ("proposals", "Proposals on show", len(gateway.board.shown)),
             ("penalty_today", "Rated since midnight, in the regime's currency", penalty),
             ("commands", "Commands in force", len(ground.operations.orders)),
-            ("file_faults", "Files that cannot be written", len(gateway.faults)),
+            ("file_faults", "Files that cannot be written", len(gateway.faults.keys() - {"broker"})),
+            ("sfera_sessions", "SFERA devices that have a session", len(gateway.sfera.saved.by_topic)),
+            ("sfera_broker_lost", "1 while the broker cannot be reached", int("broker" in gateway.faults)),
             ("last_cycle_timestamp_seconds", "End of the last cycle, on the gateway's clock", cycles.ended_s or 0),
         ):
             yield GaugeMetricFamily(f"ovm_{name}", text, value)

@@ -1,15 +1,18 @@
 """The gateway as a whole, its link and its journal, as the control API shows them."""
 
 import asyncio
+from typing import Any
 
 from gateway._control import views
 from gateway._control.proposals import proposal_views, search_view
 from gateway._control.service import Desk, Player
 from gateway._control.trains import conflict_views, shown_trains, train_row
 from gateway._ground.commands import Order
-from gateway._ground.links import address_text
+from gateway._ground.links import address_text, is_topic
 from gateway._service.gateway import fault_text
 from gateway._service.traffic import Message
+from gateway._sfera.describe import gist
+from gateway._sfera.topics import topic_of
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.describe import body_text, frame_json
 
@@ -110,12 +113,23 @@ def unit_views(desk: Desk) -> list[views.UnitView]:
     ]
 
 
-def message_view(desk: Desk, message: Message) -> views.MessageView:
+def _datagram(desk: Desk, message: Message) -> tuple[str, dict[str, Any] | None]:
     try:
         frame = decode(message.data)
-        text, fields = body_text(frame, desk.clock), frame_json(frame, lambda time_s: desk.time(time_s).isoformat())
     except MalformedError:
-        text, fields = message.data[:32].hex(" "), None
+        return message.data[:32].hex(" "), None
+    return body_text(frame, desk.clock), frame_json(frame, lambda time_s: desk.time(time_s).isoformat())
+
+
+def _published(desk: Desk, message: Message) -> tuple[str, dict[str, Any] | None]:
+    """An event goes to every device of a train, and is listed under the one that reports."""
+    found, topic = gist(message.data, message.address[0], desk.clock), topic_of(message.address[0])
+    unit = None if topic is None else desk.service.gateway.sfera.unit_of(topic)
+    return found.text, found.json(message.address[0]) | ({} if unit is None else {"unit": unit})
+
+
+def message_view(desk: Desk, message: Message) -> views.MessageView:
+    text, fields = _published(desk, message) if is_topic(message.address) else _datagram(desk, message)
     return views.MessageView(
         number=message.number,
         time=desk.time(message.time_s),

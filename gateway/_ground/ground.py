@@ -20,6 +20,7 @@ from gateway._ground.surprise import surprises
 from gateway._ground.tracker import Rejection, Tracker
 from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit, Units
 from gateway._priorities.book import Book
+from gateway._sfera.terms import Terms
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
 from ovm import Closure, Connection, Dispatching, Plan, Railway, Restriction, Snapshot, Train, TrainState
@@ -45,6 +46,7 @@ class Timetable(NamedTuple):
     """Without it, there are no proposals."""
     book: Book | None = None
     """Without it, there are no priorities and no penalties."""
+    sfera: Terms = Terms()
 
 
 class Hearing(NamedTuple):
@@ -137,7 +139,7 @@ class Ground:
                 hearing = Hearing("ignored", frame, [])
             elif reason := self.units.reason_to_drop(frame, data, now_s):
                 hearing = Hearing(reason, frame, [])
-            elif isinstance(result := self._check(frame, address, now_s), Rejection):
+            elif isinstance(result := self.take(frame, address, now_s), Rejection):
                 verdict = f"refused: {result.code.name.lower().replace('_', ' ')}"
                 hearing = Hearing(verdict, frame, self._refuse(frame, result.code, address, now_s), result.why)
             else:
@@ -145,13 +147,14 @@ class Ground:
         self.counts[hearing.verdict] += 1
         return hearing
 
-    def _check(self, frame: Frame, address: Address, now_s: float) -> list[Datagram] | Rejection:
+    def take(self, frame: Frame, address: Address, now_s: float, key: str = "") -> list[Datagram] | Rejection:
+        """A report or a sign-off that is genuine and new. `key` names its run, if the sender has."""
         if not -MAX_AHEAD_S <= (age_s := now_s - frame.time_s) <= MAX_AGE_S:
             return Rejection(RefusalCode.CLOCK, f"its time is {abs(age_s):.0f} s {'old' if age_s > 0 else 'ahead'}")
         if not self.units.allows(frame.unit, frame.train):
             return Rejection(RefusalCode.NOT_ALLOWED, "its key is not for this train")
         unit = self.units.known.get(frame.unit)
-        if (train := self.tracker.run_of(frame, unit.train if unit else "")) is None:
+        if (train := self.railway.trains.get(key) or self.tracker.run_of(frame, unit.train if unit else "")) is None:
             return Rejection(RefusalCode.UNKNOWN_TRAIN, "no train has this number")
         link = self.links.by_train.get(train.key)
         if link is not None and link.unit != frame.unit and now_s - link.heard_s <= self.railway.rules.silent_after_s:

@@ -16,10 +16,17 @@ _U32 = 1 << 32
 _ACTIONS = {"hold": Action.HOLD_SPEED, "coast": Action.COAST, "stop": Action.STOP}
 
 Address = tuple[str, int]
+"""A host and a port, or an MQTT topic and 0."""
+
+
+def is_topic(address: Address) -> bool:
+    return "/" in address[0]
 
 
 def address_text(address: Address) -> str:
     host, port = address
+    if is_topic(address):
+        return f"SFERA {host.split('/')[5] if host.count('/') == 5 else 'event'}"
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
@@ -61,7 +68,7 @@ class Links:
 
     def tell(self, key: str, now_s: float, valid_s: float = VALID_S) -> list[Datagram]:
         link = self.by_train[key]
-        if not link.targets:
+        if not link.targets or is_topic(link.address):
             return []
         known = self._points.get(key)
         if known is None or known[0] is not link.targets or known[1] != link.kind:

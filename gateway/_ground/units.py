@@ -13,6 +13,8 @@ MAX_AHEAD_S = 10.0
 MAX_UNITS = 100_000
 REPORTS_PER_S = 20.0
 BURST = 100.0
+FIRST_SFERA_UNIT = 5_000_000_001
+"""Above any id that EETROP can carry. Such a unit has no key: the broker vouches for it."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -65,7 +67,7 @@ class Units:
         return "too frequent" if unit.full_s > now_s + BURST / REPORTS_PER_S else None
 
     def allows(self, unit: int, number: str) -> bool:
-        if self.permits is None:
+        if self.permits is None or unit >= FIRST_SFERA_UNIT:
             return True
         return unit in self.permits and any(fnmatchcase(number, pattern) for pattern in self.permits[unit].trains)
 

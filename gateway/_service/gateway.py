@@ -21,13 +21,15 @@ from gateway._ground.commands import Command, Order
 from gateway._ground.events import Event
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.interpretation import interpret
-from gateway._ground.links import Address, Datagram
+from gateway._ground.links import Address, Datagram, is_topic
 from gateway._ground.tracker import Fix
-from gateway._ground.units import MAX_AHEAD_S, Permit, Unit
+from gateway._ground.units import FIRST_SFERA_UNIT, MAX_AHEAD_S, Permit, Unit
 from gateway._priorities.book import RuleError
 from gateway._priorities.regulator import Regulator
 from gateway._service.history import History
 from gateway._service.traffic import Traffic
+from gateway._sfera.edge import Edge
+from gateway._sfera.sessions import Sessions
 from gateway._store.schema import open_database
 from gateway._store.store import EVERY_UNIT, Store
 from ovm import Connection, Plan, Railway, Snapshot, plan
@@ -40,8 +42,8 @@ _PRUNE_S = 60.0
 class Gateway:
     """Times are whole milliseconds, as a recording has them. `listeners` are told of every event and order."""
 
-    def __init__(self, ground: Ground) -> None:
-        self.ground = ground
+    def __init__(self, ground: Ground, sessions: Sessions | None = None) -> None:
+        self.ground, self.sfera = ground, Edge(ground, sessions)
         self.traffic, self.history = Traffic(), History()
         self.board = Board(ground, lambda: self.regulator.priorities() if self.regulator else None)
         self.regulator: Regulator | None = None
@@ -51,7 +53,9 @@ class Gateway:
         self.journal: deque[Order] = deque(maxlen=_JOURNAL)
         self.store: Store | None = None
         self.faults: dict[str, str] = {}
-        """What is wrong with the recording, the state file or the rules for priorities."""
+        """What is wrong with the recording, the state file, the rules for priorities or the broker."""
+        self.dropped = 0
+        """Messages for the broker that waited too long."""
         self._recorder: Recorder | None = None
         self._local: Address = ("127.0.0.1", 0)
         self._day: date | None = None
@@ -59,7 +63,7 @@ class Gateway:
         self._rotate = False
 
     def restore(self, store: Store, now_s: float) -> None:
-        """Takes up the commands, time marks and last positions of a state file, and keeps it from now on."""
+        """Takes up the commands, time marks, last positions and sessions of a state file, and keeps it from now on."""
         self.store, ground = store, self.ground
         for order in store.orders():
             self.journal.append(order)
@@ -74,6 +78,9 @@ class Gateway:
                 state = replace(state, run_m=ground.tracker.atlas.actual_m(key, state.run_m))
                 progress = passages.first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
+        sessions = store.sessions()
+        next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
+        self.sfera = Edge(ground, Sessions(by_topic=sessions, next_unit=next_unit))
         self.regulate(now_s)
 
     def record(self, recorder: Recorder, local: Address, now_s: float, day: date | None = None) -> None:
@@ -82,9 +89,10 @@ class Gateway:
         self._start(now_s)
 
     def receive(self, data: bytes, address: Address, now_s: float) -> list[Datagram]:
-        hearing = self.ground.hear(data, address, now_s)
+        by_broker = is_topic(address)
+        hearing = self.sfera.hear(data, address[0], now_s) if by_broker else self.ground.hear(data, address, now_s)
         accepted = hearing.verdict == "accepted"
-        if accepted and self.store is not None and hearing.frame is not None:
+        if accepted and not by_broker and self.store is not None and hearing.frame is not None:
             try:
                 self.store.cover(hearing.frame.unit, hearing.frame.time_s, now_s)
             except sqlite3.Error as error:
@@ -101,7 +109,7 @@ class Gateway:
             self._write(Recorder.rotate)
             self._start(now_s)
         self._note(notes.Step(note="cycle", time_s=now_s))
-        snapshot = self.ground.snapshot(now_s)
+        snapshot = self.sfera.completed(self.ground.snapshot(now_s))
         self.regulate(now_s, snapshot.connections)
         self.board.begun(snapshot)
         return self.ground.railway, snapshot
@@ -131,13 +139,15 @@ class Gateway:
         """None stands for a cycle that failed. Call `tell` afterwards, until `ground.untold` is empty."""
         self._note(notes.Step(note="failed" if result is None else "plan", time_s=now_s))
         self.ground.adopt(result, now_s)
+        if result is not None:
+            self.ground.untold.extend(sorted(self.sfera.trains - self.ground.links.by_train.keys()))
         self.history.note(self.ground.tracker.fixes, now_s)
 
     def tell(self, now_s: float, most: int) -> list[Datagram]:
         self._note(notes.Step(note="tell", time_s=now_s, count=most))
         ground = self.ground
         keys = [ground.untold[index] for index in range(min(most, len(ground.untold)))]
-        datagrams = self._out(ground.tell(most, now_s), now_s)
+        datagrams = self._out([*ground.tell(most, now_s), *self.sfera.tell(keys, now_s)], now_s)
         self.settle(now_s, keys)
         return datagrams
 
@@ -189,6 +199,7 @@ class Gateway:
             except sqlite3.Error as error:
                 self._fault("priorities", error)
         if self.store is None:
+            self.sfera.changed.clear()
             return
         fixes, atlas = ground.tracker.fixes, ground.tracker.atlas
         states = {key: fixes[key].state for key in keys if key in fixes}
@@ -199,7 +210,10 @@ class Gateway:
             if k in ground.operations.diversions
         }
         try:
-            self.store.keep(events, states)
+            self.store.keep(
+                events, states, {topic: self.sfera.saved.by_topic.get(topic) for topic in self.sfera.changed}
+            )
+            self.sfera.changed.clear()
             if now_s > self._pruned_s + _PRUNE_S:
                 self._pruned_s = now_s
                 self.store.prune(now_s)
@@ -237,6 +251,7 @@ class Gateway:
                 day=self._day,
                 allowed=self._allowed(),
                 state=state,
+                sessions=self.sfera.saved,
                 unequipped=tuple(self.ground.timetable.unequipped),
             )
         )
@@ -260,4 +275,5 @@ class Gateway:
 
 
 def fault_text(what: str) -> str:
-    return "the priorities are not kept up to date" if what == "priorities" else f"the {what} cannot be written"
+    texts = {"priorities": "the priorities are not kept up to date", "broker": "the SFERA broker cannot be reached"}
+    return texts.get(what, f"the {what} cannot be written")

@@ -1,4 +1,4 @@
-"""Runs a gateway on a UDP socket and a clock."""
+"""Runs a gateway on a UDP socket, a broker and a clock."""
 
 import asyncio
 import logging
@@ -16,11 +16,15 @@ from pydantic import TypeAdapter
 from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.commands import Command, Order, Reload
 from gateway._ground.ground import Timetable
-from gateway._ground.links import Address, Datagram
+from gateway._ground.links import Address, Datagram, is_topic
+from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
 from gateway._service.planner import Planner
 from gateway._service.searcher import Searcher, Searches
+from gateway._sfera.reading import MAX_BYTES
+from gateway._sfera.segment import warm_up
+from gateway._sfera.topics import UPWARD
 from ovm import Snapshot, TrainState
 
 _log = logging.getLogger("ovm.gateway")
@@ -62,12 +66,14 @@ class Server:
         cycle_s: float,
         timetables: Timetables | None = None,
         cluster: Cluster = LOCAL,
+        sfera: Access | None = None,
     ) -> None:
         self.gateway, self.listen, self.clock = gateway, listen, clock
         self.cycles, self.searches = Cycles(cycle_s), Searches()
         self.listeners = gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
-        self._timetables = timetables
+        self._timetables, self._started = timetables, False
+        self.broker = None if sfera is None else Broker(sfera, [UPWARD], self._published)
         self._planner, self._searcher = Planner(), Searcher(gateway, self.searches, cluster=cluster)
         self._stack = AsyncExitStack()
         self._wake, self._untold, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
@@ -86,11 +92,17 @@ class Server:
             stack.push_async_callback(self._planner.close)
             await self._planner.prepare(self.gateway.ground.railway, self.now_s())
             stack.callback(lambda: self.gateway.close(self.now_s()))
+            if self.broker is not None:
+                warm_up(self.gateway.ground.railway)
+                self.broker.changed = self._broker_changed
+                stack.push_async_callback(stop, asyncio.create_task(self.broker.run()))
+                await self.broker.tried.wait()
             self._stack = stack.pop_all()
         return self
 
     def start(self) -> None:
         self.clock.start()
+        self._started = True
         for work in (self._read(), self._keep_cycling(), self._keep_telling(), self._searcher.run()):
             self._stack.push_async_callback(stop, asyncio.create_task(work))
 
@@ -122,6 +134,17 @@ class Server:
         if ground.wants_cycle_s < wanted_s:
             self._wake.set()
 
+    def _published(self, topic: str, data: bytes) -> None:
+        if self._started:
+            self.receive(data[: MAX_BYTES + 1], (topic, 0))
+
+    def _broker_changed(self) -> None:
+        assert self.broker is not None
+        self.gateway.dropped = self.broker.dropped
+        self.gateway.faults.pop("broker", None)
+        if self.broker.fault:
+            self.gateway.faults["broker"] = self.broker.fault
+
     async def _read(self) -> None:
         """The library's queue has no bound, so this task waits for nothing but the next datagram.
 
@@ -145,7 +168,10 @@ class Server:
         """A datagram that the system cannot take now is lost, like any other. The next cycle sends the plan again."""
         for data, address in datagrams:
             try:
-                self._socket.sendto(data, address)
+                if not is_topic(address):
+                    self._socket.sendto(data, address)
+                elif self.broker is not None:
+                    self.broker.publish(address[0], data)
             except OSError:
                 self.gateway.ground.counts["unsent"] += 1
 

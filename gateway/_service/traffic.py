@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from gateway._ground.ground import Hearing
-from gateway._ground.links import Address
+from gateway._ground.links import Address, is_topic
 
 MAX_UNITS = 25_000
 MAX_MESSAGES = 1000
+_KEPT_BYTES = 16_384
 _RESTART = 1000
 """A sequence that jumps further than this has begun again."""
 
@@ -46,7 +47,8 @@ class Traffic:
 
     def heard(self, hearing: Hearing, data: bytes, address: Address, now_s: float) -> None:
         self._count += 1
-        self.messages.append(Message(self._count, now_s, address, data[:1300], hearing.verdict, hearing.why))
+        kept = data[: _KEPT_BYTES if is_topic(address) else 1300]
+        self.messages.append(Message(self._count, now_s, address, kept, hearing.verdict, hearing.why))
         if (frame := hearing.frame) is None:
             return
         if (figures := self.units.get(frame.unit)) is None:
@@ -68,4 +70,4 @@ class Traffic:
     def said(self, data: bytes, address: Address, now_s: float) -> None:
         self._count += 1
         self.sent += 1
-        self.messages.append(Message(self._count, now_s, address, data, "sent", ""))
+        self.messages.append(Message(self._count, now_s, address, data[:_KEPT_BYTES], "sent", ""))

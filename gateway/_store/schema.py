@@ -27,6 +27,7 @@ MIGRATIONS = (
     );
     """,
     (Path(__file__).parent / "priorities.sql").read_text(encoding="utf-8"),
+    "CREATE TABLE sessions (topic TEXT PRIMARY KEY, json TEXT NOT NULL);",
 )
 
 

@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 
 from gateway._ground.commands import Order
 from gateway._ground.events import Event, NewPlan, Passage
+from gateway._sfera.sessions import Session
 from gateway._store.schema import StateFileError, open_database
 from ovm import TrainState
 
@@ -17,6 +18,7 @@ LEASE_S = 1.0
 """A time mark is saved this far ahead of its use. After a restart, frames up to the mark are not heard."""
 EVERY_UNIT = -1
 _PRUNED_ROWS = 5000
+_SESSION = TypeAdapter(Session)
 _ORDER = TypeAdapter(Order)
 
 
@@ -71,8 +73,21 @@ class Store:
             for key, time_s, run_m, speed_mps, accuracy_m in self.database.execute("SELECT * FROM positions")
         }
 
-    def keep(self, events: Iterable[Event], positions: Mapping[str, TrainState]) -> None:
+    def sessions(self) -> dict[str, Session]:
+        return {topic: _SESSION.validate_json(text) for topic, text in self.database.execute("SELECT * FROM sessions")}
+
+    def keep(
+        self, events: Iterable[Event], positions: Mapping[str, TrainState], sessions: Mapping[str, Session | None]
+    ) -> None:
+        """A session that is None has ended."""
         with self.database as database:
+            for topic, session in sessions.items():
+                if session is None:
+                    database.execute("DELETE FROM sessions WHERE topic = ?", (topic,))
+                else:
+                    database.execute(
+                        "REPLACE INTO sessions VALUES (?, ?)", (topic, _SESSION.dump_json(session).decode())
+                    )
             for event in events:
                 train = event.train
                 if isinstance(event, NewPlan):

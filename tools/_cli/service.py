@@ -9,6 +9,7 @@ from tools._cli.run import run
 from tools._options import (
     CaptureFile,
     Delays,
+    Emulating,
     Input,
     Json,
     JunitFile,
@@ -27,6 +28,12 @@ from tools._options import (
 app = Typer()
 
 _Listen = Annotated[str, Option(metavar="H:P", help="UDP address for the units.")]
+_Sfera = Annotated[
+    str | None, Option(metavar="mqtt://H:P", help="Speak SFERA through this MQTT broker; mqtts:// for TLS.")
+]
+_Credentials = Annotated[
+    Path | None, Option(metavar="F", help="User, password and certificates for the broker, in place of OVM_SFERA_*.")
+]
 _Insecure = Annotated[bool, Option("--insecure", help="Allow unsigned reports from other machines.")]
 
 
@@ -45,16 +52,19 @@ def serve(
     tokens: Annotated[Path | None, Option(metavar="F", help="Who may give commands, as made by ovm tokens.")] = None,
     state: Annotated[Path | None, Option(metavar="F.db", help="Keep commands, plans and actual times here.")] = None,
     retention: Annotated[float, number("DAYS", 0.01, 36_500, "How long the state file keeps them.")] = 30,
-    record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record the datagrams, for ovm replay.")] = None,
+    record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record all messages, for ovm replay.")] = None,
     record_mb: Annotated[float, number("MB", 0.001, 1e6, "Begin a new recording at this size.")] = 100,
     record_keep: Annotated[int, Option(metavar="N", min=1, help="How many full recordings to keep.")] = 20,
     log: Annotated[LogFormat, Option(help="auto is text on a terminal, and JSON lines elsewhere.")] = LogFormat.AUTO,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    sfera: _Sfera = None,
+    sfera_credentials: _Credentials = None,
 ) -> None:
     """Run the gateway: reports in, target points out."""
     files = keys, tokens, state, retention, record, record_mb, record_keep
-    run("serve", inputs, Serving(listen, control, cycle, now, rate, insecure, *files, log.value, workers, scheduler))
+    peers = workers, scheduler, sfera, sfera_credentials
+    run("serve", inputs, Serving(listen, control, cycle, now, rate, insecure, *files, log.value, *peers))
 
 
 @app.command()
@@ -72,10 +82,17 @@ def emulate(
     control: Annotated[
         str | None, Option(metavar="H:P", help="The gateway's control port. The signaller carries out its measures.")
     ] = None,
+    sfera: _Sfera = None,
+    sfera_credentials: _Credentials = None,
+    sfera_train: Annotated[
+        list[str] | None,
+        Option(metavar="N", help="A train that speaks SFERA. May be repeated.  [default: the site's, or else all]"),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Run emulated trains against a gateway, on its clock."""
-    run("emulate", inputs, gateway, delay or [], seed, trace, keys, real or [], control, as_json)
+    broker = sfera, sfera_credentials, sfera_train or []
+    run("emulate", inputs, Emulating(gateway, delay or [], seed, trace, keys, real or [], control, *broker), as_json)
 
 
 @app.command()

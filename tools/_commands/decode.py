@@ -10,8 +10,9 @@ from pathlib import Path
 from gateway import Frame, verify
 from gateway._capture.reader import Capture, Packet
 from gateway._capture.replay import frame_in
-from gateway._ground.links import address_text
+from gateway._ground.links import address_text, is_topic
 from gateway._ground.units import Permit
+from gateway._sfera.describe import Gist, gist
 from gateway._wire.codec import is_signed
 from gateway._wire.describe import LAST_S, body_text, frame_json, type_name
 from gateway._wire.layout import MAGIC
@@ -30,15 +31,11 @@ def run(path: Path, train: str | None, keys: Path | None, as_json: bool) -> int:
         first = list(islice(messages, 1))
         if as_json:
             print('{"messages": [', end="")
-        for count, (packet, frame) in enumerate(chain(first, messages), 1):
-            signature = _signature(packet.udp.data, frame, permits)
+        for count, (packet, found) in enumerate(chain(first, messages), 1):
             if as_json:
-                print("," * (count > 1), "\n ", json.dumps(_json(packet, frame, signature)), end="")
+                print("," * (count > 1), "\n ", json.dumps(_json(packet, found, permits)), end="")
             else:
-                remarks = ", ".join(filter(None, [packet.comment, *([f"signature {signature}"] * (keys is not None))]))
-                head = f"{packet.number:>6} {_iso(frame.time_s)[:23].replace('T', ' ')} {type_name(frame):<8}"
-                text = body_text(frame, lambda time_s: _iso(time_s)[11:19])
-                say(f"{head} {frame.train} (unit {frame.unit}) {text}{f' [{remarks}]' * bool(remarks)}".rstrip())
+                say(_line(packet, found, permits))
         skipped = capture.skipped + others.total()
         if as_json:
             rest = {"skipped": skipped, "malformed": others["malformed"], "warnings": capture.warnings}
@@ -53,11 +50,12 @@ def run(path: Path, train: str | None, keys: Path | None, as_json: bool) -> int:
 
 def _messages(
     capture: Capture, others: Counter[str], train: str | None, numbers: set[str]
-) -> Iterator[tuple[Packet, Frame]]:
+) -> Iterator[tuple[Packet, Frame | Gist]]:
     for packet in capture:
         if not isinstance(packet, Packet):
             continue
-        if (frame := frame_in(packet)) is not None:
+        source = packet.udp.source
+        if (frame := gist(packet.udp.data, source[0], _clock) if is_topic(source) else frame_in(packet)) is not None:
             numbers.update([frame.train][: len(numbers) < 10_000])
             if train in (None, frame.train):
                 yield packet, frame
@@ -69,6 +67,21 @@ def _iso(time_s: float) -> str:
     return datetime.fromtimestamp(round(min(max(time_s, 0), LAST_S), 3), UTC).isoformat(timespec="milliseconds")
 
 
+def _clock(time_s: float) -> str:
+    return _iso(time_s)[11:19]
+
+
+def _line(packet: Packet, found: Frame | Gist, permits: Mapping[int, Permit] | None) -> str:
+    remarks = [packet.comment] * bool(packet.comment)
+    if isinstance(found, Gist):
+        time_s, kind, peer, text = (packet.time_ns or 0) / 1e9, found.type, address_text(packet.udp.source), found.text
+    else:
+        time_s, kind, peer, text = found.time_s, type_name(found), f"unit {found.unit}", body_text(found, _clock)
+        remarks += [] if permits is None else [f"signature {_signature(packet.udp.data, found, permits)}"]
+    head = f"{packet.number:>6} {_iso(time_s)[:23].replace('T', ' ')} {kind:<8}"
+    return f"{head} {found.train} ({peer}) {text}".rstrip() + f" [{', '.join(remarks)}]" * bool(remarks)
+
+
 def _signature(data: bytes, frame: Frame, permits: Mapping[int, Permit] | None) -> str:
     if not is_signed(data):
         return "none"
@@ -77,9 +90,13 @@ def _signature(data: bytes, frame: Frame, permits: Mapping[int, Permit] | None) 
     return "good" if verify(data, permits[frame.unit].key or b"") else "bad"
 
 
-def _json(packet: Packet, frame: Frame, signature: str) -> dict[str, object]:
-    return frame_json(frame, _iso) | {
-        "signature": signature,
+def _json(packet: Packet, found: Frame | Gist, permits: Mapping[int, Permit] | None) -> dict[str, object]:
+    if isinstance(found, Gist):
+        fields = {"time": _iso((packet.time_ns or 0) / 1e9), **found.json(packet.udp.source[0])}
+        fields["xml"] = packet.udp.data.decode(errors="replace")
+    else:
+        fields = frame_json(found, _iso) | {"signature": _signature(packet.udp.data, found, permits)}
+    return fields | {
         "packet": packet.number,
         "captured": None if packet.time_ns is None else _iso(packet.time_ns / 1e9),
         "source": address_text(packet.udp.source),

@@ -2,62 +2,60 @@
 
 import asyncio
 import datetime as dt
+import glob
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack, closing
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
 from das_emulator import NoGatewayError, World, read_clock, run_live
 from das_emulator._live import ClockError
 from das_emulator._nmea import Feed
+from das_emulator._scenario import matches
 from gateway._ground.links import Address, address_text
 from gateway._ground.units import Permit
+from gateway._service.broker import Access
 from gateway._service.server import stop
+from gateway._sfera.handshake import can_be_named
 from ovm import Measures
 from railml import InputError
+from tools._commands.carrier import Carrier
 from tools._commands.loading import require_trains, scenario_of
 from tools._commands.simulate import conclude, watching
 from tools._input.arguments import address, keep_apart
 from tools._input.keys import read_keys
+from tools._input.sfera import access_of
 from tools._input.site import Site, open_site
 from tools._monitor.client import Client, RefusedError, UnreachableError
-from tools._options import Mode
+from tools._options import Emulating, Mode
 from tools._show.terminal import minutes, note
 
 _MEASURES = TypeAdapter(Measures)
 _POLL_S = 0.2
 
 
-def run(
-    inputs: Sequence[str],
-    gateway: str,
-    delays: Sequence[str],
-    seed: int,
-    trace: Path | None,
-    keys: Path | None,
-    real: Sequence[str],
-    control: str | None,
-    as_json: bool,
-) -> int:
+def run(inputs: Sequence[str], options: Emulating, as_json: bool) -> int:
+    gateway = options.gateway
     host_and_port = address("--gateway", gateway)
-    feeds = {text.rpartition("=")[0]: address("--real", text.rpartition("=")[2]) for text in real}
+    feeds = {text.rpartition("=")[0]: address("--real", text.rpartition("=")[2]) for text in options.real}
     if "" in feeds:
         raise InputError("--real: write it as TRAIN=HOST:PORT, like express=127.0.0.1:10110")
-    port = None if control is None else address("--control", control)
-    permits = {} if keys is None else read_keys(keys)
-    site = open_site(inputs)
-    keep_apart([*site.files, keys], [trace])
+    port = None if options.control is None else address("--control", options.control)
+    permits = {} if options.keys is None else read_keys(options.keys)
+    access, site = access_of(options.sfera, options.credentials), open_site(inputs)
+    if access is None and (options.sfera_trains or site.settings.equipment.sfera):
+        raise InputError("trains that speak SFERA need a broker; give that of ovm serve with --sfera mqtt://HOST:PORT")
+    keep_apart([*site.files, options.keys, options.credentials], [options.trace])
     try:
-        world = asyncio.run(_emulate(site, host_and_port, delays, seed, trace, permits, feeds, port))
+        world = asyncio.run(_emulate(site, host_and_port, options, permits, feeds, port, access))
     except ClockError as error:
         raise InputError(f"--gateway {gateway}: {error}; start ovm emulate again") from error
     except (NoGatewayError, OSError) as error:
         cure = "start ovm serve first, and give its --listen address and the same --keys"
         raise InputError(f"--gateway {gateway}: {error}; {cure}") from error
-    return conclude(site, world, f"Against the gateway at {gateway}, seed {seed}", as_json)
+    return conclude(site, world, f"Against the gateway at {gateway}, seed {options.seed}", as_json)
 
 
 def _fit_units(numbers: Iterable[str], permits: Mapping[int, Permit]) -> dict[str, tuple[int, bytes]]:
@@ -102,12 +100,11 @@ async def follow_measures(world: World, client: Client) -> None:
 async def _emulate(
     site: Site,
     gateway: Address,
-    delays: Sequence[str],
-    seed: int,
-    trace: Path | None,
+    options: Emulating,
     permits: Mapping[int, Permit],
     feeds: Mapping[str, Address],
     control: Address | None,
+    access: Access | None,
 ) -> World:
     unit = min(permits, default=0)
     clock = await read_clock(gateway, unit, permits[unit].key if permits else None)
@@ -119,10 +116,17 @@ async def _emulate(
     require_trains(site, railway)
     for number in feeds:
         site.train(railway, number, where=f"--real {number}")
-    scenario = replace(scenario_of(site, railway, Mode.OVM, delays, seed), real=frozenset(feeds))
+    scenario = replace(scenario_of(site, railway, Mode.OVM, options.delays, options.seed), real=frozenset(feeds))
+    if access is not None:
+        named = [glob.escape(site.train(railway, n, where=f"--sfera-train {n}").number) for n in options.sfera_trains]
+        scenario = replace(scenario, sfera=tuple(named) or scenario.sfera or ("*",))
+        for train in railway.trains.values():
+            if matches(train.number, scenario.sfera) and not can_be_named(train.number):
+                raise InputError(f'"{train.number}" is no SFERA train number; choose other trains with --sfera-train')
     world = World(railway, scenario)
     if permits:
-        numbers = dict.fromkeys(t.number for t in railway.trains.values() if world.fitted(t) and t.number not in feeds)
+        fitted = (t.number for t in railway.trains.values() if world.fitted(t) and t.number not in feeds)
+        numbers = dict.fromkeys(number for number in fitted if not matches(number, scenario.sfera))
         world = World(railway, replace(scenario, keys=_fit_units(numbers, permits)))
     note(f"The gateway's clock reads {site.iso(now_s)} and runs at {clock.rate:.3g} times real time.")
     start = f"start the gateway with --now {site.iso(world.time_s - 300 - world.time_s % 60)}"
@@ -133,7 +137,7 @@ async def _emulate(
         note("Trains have already left; they run without advice up to the present.")
     elif (wait_s := (world.time_s - now_s) / clock.rate) > 30:
         note(f"The first train appears in {minutes(wait_s)} min:s of real time. To skip the wait, {start}")
-    with watching(railway, "Emulating", trace) as watch, closing(Feed(railway, feeds)) as feed:
+    with watching(railway, "Emulating", options.trace) as watch, closing(Feed(railway, feeds)) as feed:
 
         def stepped() -> None:
             watch(world)
@@ -148,7 +152,10 @@ async def _emulate(
                     cure = "give the --control address of ovm serve"
                     raise InputError(f"--control {address_text(control)}: {error}; {cure}") from error
                 stack.push_async_callback(stop, asyncio.create_task(follow_measures(world, client)))
-            answers = await run_live(world, gateway, clock, stepped)
-    if not (answers or feeds):
+            carrier = None if access is None else await stack.enter_async_context(Carrier(access, world, clock))
+            answers = await run_live(world, gateway, clock, stepped, carrier.publish if carrier else lambda *_: None)
+    if carrier is not None and not carrier.profiles:
+        note("warning: no SFERA unit was sent a profile; does ovm serve have the same --sfera, and serve company 9999?")
+    elif not (answers or feeds or carrier):
         note("warning: the gateway never answered a train; does it run the same timetable?")
     return world

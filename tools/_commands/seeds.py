@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from das_emulator import Scenario
 from gateway._priorities.book import Book
+from gateway._sfera.terms import Terms
 from ovm import Dispatching, Railway, prepare
 from ovm._dispatch.proposals.proposing import compile_proposals
 from tools._commands.executor import executing
@@ -30,11 +31,12 @@ class Day(NamedTuple):
     railway: Railway
     dispatching: Dispatching | None
     book: Book | None
+    sfera: Terms
 
 
 def one_seed(day: Day, scenario: Scenario) -> dict[str, float]:
     """Sums over the trains. An early arrival counts as no delay."""
-    simulation = Simulation(day.railway, scenario, None, day.dispatching, True, day.book)
+    simulation = Simulation(day.railway, scenario, None, day.dispatching, True, day.book, day.sfera)
     outcomes = (world := simulation.run()).outcomes()
     sums = {name: round(sum(max(getattr(o, name) or 0, 0) for o in outcomes), 2) for name in list(_TITLES)[:-1]}
     faults = {"safety_violations": len(world.violations), "unfinished": sum(not o.finished for o in outcomes)}

@@ -19,17 +19,21 @@ from gateway._control.service import Desk
 from gateway._ground.commands import CommandError
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, address_text
+from gateway._service.broker import Access
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
 from gateway._service.logs import EventLog, Formatter
 from gateway._service.server import Server, stop
+from gateway._sfera.handshake import can_be_named
 from gateway._store.schema import StateFileError
 from gateway._store.store import EVERY_UNIT, LEASE_S, Store
+from ovm import Railway
 from railml import InputError
 from tools._commands.executor import executing
 from tools._commands.loading import mention_findings, require_trains
 from tools._input.arguments import address, instant
 from tools._input.keys import read_keys, read_tokens
+from tools._input.sfera import access_of, refusal
 from tools._input.site import Site, open_site
 from tools._options import Serving
 from tools._show.terminal import note
@@ -66,6 +70,7 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     if not is_loopback(http):
         note(f"warning: --control {options.control} is plain HTTP that anyone there can read; put TLS in front of it")
     permits, tokens = read_keys(options.keys) if options.keys else None, read_tokens(options.tokens)
+    access = access_of(options.sfera, options.credentials)
     if options.scheduler is not None:
         with executing(None, options.workers, options.scheduler) as executor:
             note(f"note: control areas are solved on {executor.workers} Dask workers")
@@ -82,9 +87,10 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     gateway.listeners.append(EventLog())
     if options.state is not None:
         _restore(gateway, site, options.state, options.retention_days, clock)
-    server = Server(
-        gateway, udp, clock, options.cycle_s, _Files(inputs, site), Cluster(options.workers, options.scheduler)
-    )
+    if access is not None:
+        _mention_sfera(access, railway)
+    cluster = Cluster(options.workers, options.scheduler)
+    server = Server(gateway, udp, clock, options.cycle_s, _Files(inputs, site), cluster, access)
     control = Control(Desk(server, site.name, site.zone), tokens)
     handler = logging.StreamHandler()
     handler.setFormatter(Formatter(options.log == "json" or (options.log == "auto" and not sys.stderr.isatty())))
@@ -92,6 +98,13 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     gc.freeze()
     asyncio.run(_serve(site, server, control, http, options))
     return 0
+
+
+def _mention_sfera(access: Access, railway: Railway) -> None:
+    if access.tls is None and not (access.host == "localhost" or access.host.startswith(("127.", "::1"))):
+        note(f"warning: --sfera {access} is not encrypted; use mqtts://")
+    if numbers := sorted({train.number for train in railway.trains.values() if not can_be_named(train.number)}):
+        note(f"warning: SFERA train numbers have at most 8 characters and no / + #, unlike: {', '.join(numbers[:5])}")
 
 
 def _restore(gateway: Gateway, site: Site, path: Path, retention_days: float, clock: Clock) -> None:
@@ -118,6 +131,8 @@ async def _serve(site: Site, server: Server, control: Control, http: Address, op
         where = f"--listen {options.listen}"
         try:
             await stack.enter_async_context(server)
+            if server.broker is not None and server.broker.refused:
+                raise refusal(server.broker)
             where = f"--control {options.control}"
             http = await stack.enter_async_context(control.serving(http))
             if options.record is not None:
@@ -133,6 +148,8 @@ async def _serve(site: Site, server: Server, control: Control, http: Address, op
             if path is not None:
                 stack.push_async_callback(stop, asyncio.create_task(_watch(path, take, seen)))
         note(f"Ready. Units report to UDP {address_text(server.listen)}; control is http://{address_text(http)}")
+        if (broker := server.broker) is not None:
+            note(f"SFERA goes through {broker.access}{', which is tried until it answers' * bool(broker.fault)}.")
         note(f"The clock reads {site.iso(server.now_s())} and runs at {server.rate:g} times real time. Ctrl-C stops.")
         await done.wait()
     _log.info("stopped", extra={"fields": {"datagrams": server.gateway.ground.counts}})

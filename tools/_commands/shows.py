@@ -22,7 +22,9 @@ _RATE = 10.0
 def demonstration(name: str, rate: float = _RATE) -> tuple[Site, Playback]:
     site = open_site([name])
     railway = site.model.railway([site.first_day()])
-    reel = SimulationReel(Simulation(railway, scenario_of(site, railway, Mode.OVM, (), seed=1), book=site.book))
+    reel = SimulationReel(
+        Simulation(railway, scenario_of(site, railway, Mode.OVM, (), seed=1), book=site.book, sfera=site.sfera)
+    )
     while reel.cycles < 2 and reel.advance():
         pass
     return site, Playback(reel, rate)

@@ -49,9 +49,9 @@ def run(
     terms = None if strategy is None or as_usual else terms_of(site, strategy)
     if many.seeds is not None:
         scenarios = [scenario_of(site, railway, mode, delays, own) for own in range(seed, seed + many.seeds)]
-        return study(Day(railway, terms, site.book), scenarios, many, as_json)
+        return study(Day(railway, terms, site.book, site.sfera._replace(schema=None)), scenarios, many, as_json)
     scenario = scenario_of(site, railway, mode, delays, seed)
-    simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book)
+    simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book, sfera=site.sfera)
     if record is not None:
         with writing(record):
             simulation.record(record, day)

@@ -1,10 +1,11 @@
 """The site file: its keys, their defaults and limits."""
 
 import datetime as dt
+import re
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from ovm._dispatch.strategies.catalogue import Strategy
 from tools._input.toml import Table, Text, Texts, readable, suggestion
@@ -70,6 +71,7 @@ class Equipment(Table):
     unequipped: Texts = []
     equipped_share: _Share = 1
     ignoring: Texts = []
+    sfera: Texts = []
     location: Literal["run", "track", "gnss"] = "run"
     report_s: float = Field(default=5, ge=0.5, le=3600)
     position_noise_m: float = Field(default=0, ge=0, le=1000)
@@ -142,6 +144,26 @@ class Turnaround(Table):
     turn_s: float = Field(default=300, ge=0, le=86_400)
 
 
+def _company(code: str) -> str:
+    if not re.fullmatch(r"[0-9A-Z]{4}", code := code.strip().upper().zfill(4)):
+        raise ValueError('a company code has four digits or letters, like "0085"')
+    return code
+
+
+_Companies = Annotated[Texts, AfterValidator(lambda codes: [_company(code) for code in codes])]
+
+
+class Sfera(Table):
+    companies: _Companies = []
+    recipients: _Companies = []
+    country: Annotated[str, Field(pattern="^[A-Za-z]{2}$")] = "ZZ"
+    window_s: int = Field(default=6, ge=0, le=120)
+    advised_speeds: bool = True
+    voltage_v: int = Field(default=15_000, ge=0, le=65_535)
+    frequency_hz: float = Field(default=16.7, ge=0, le=1000)
+    xsd: str | None = None
+
+
 class Settings(Table):
     format: int = FORMAT
     railml: Texts = Field(min_length=1)
@@ -169,6 +191,7 @@ class Settings(Table):
     passengers: dict[str, Annotated[float, Field(ge=0, le=10_000)]] = {}
     connections: list[Change] = []
     turnarounds: list[Turnaround] = []
+    sfera: Sfera = Sfera()
 
     @field_validator("format")
     @classmethod

@@ -19,6 +19,7 @@ from tools._input.names import Names, Stations
 from tools._input.priorities import read_book
 from tools._input.regime import read_regime
 from tools._input.settings import Settings, Works
+from tools._input.sfera import terms_of
 from tools._input.toml import read_toml, suggestion
 
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
@@ -79,6 +80,7 @@ class Site:
             areas = areas_of(name, settings, Stations(self.model.infrastructure))
             self.dispatching = replace(self.dispatching, areas=areas)
         self._connections: tuple[Railway, tuple[Connection, ...]] | None = None
+        self.sfera = terms_of(settings, None if settings.sfera.xsd is None else self._beside("xsd", settings.sfera.xsd))
         self._window: tuple[dt.date, Railway] | None = None
         self.book = self._book() if (settings.regime or settings.priorities) and self.model.usable else None
         if self.book is not None:
@@ -140,6 +142,7 @@ class Site:
             self.connections(railway),
             dispatching,
             self.book,
+            self.sfera,
         )
 
     def connections(self, railway: Railway) -> tuple[Connection, ...]:

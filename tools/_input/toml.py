@@ -98,7 +98,11 @@ def _explain(path: Path, text: str, model: type[BaseModel], fault: Mapping[str, 
             )
         return f'{where}: unknown key "{name}"' + (suggestion(keys[-1], own) or f"; the keys here are {', '.join(own)}")
     # A wrong key is nearly a right one, and must stay out of logs.
-    value = "" if "key" in keys or isinstance(fault["input"], dict | list) else f" = {str(fault['input'])[:60]}"
+    value = (
+        ""
+        if {"key", "password"} & {*keys} or isinstance(fault["input"], dict | list)
+        else f" = {str(fault['input'])[:60]}"
+    )
     return f"{where}: {name}{value}: {fault['msg'].removeprefix('Value error, ')}"
 
 

@@ -48,7 +48,7 @@ class LinkView(View):
             return sum(unit["rejected"].values())
 
         columns = [
-            Column("Unit", 8, lambda unit: unit["unit"], lambda unit: (unit["age_s"] > 60, unit["unit"]), right=True),
+            Column("Unit", 10, lambda unit: unit["unit"], lambda unit: (unit["age_s"] > 60, unit["unit"]), right=True),
             Column("Train", 8, lambda unit: unit["train"], lambda unit: unit["train"]),
             Column("Address", 22, lambda unit: unit["address"], needs=100),
             Column("Heard", 6, lambda unit: age(unit["age_s"]), lambda unit: -unit["age_s"], right=True),
@@ -69,9 +69,9 @@ class LinkView(View):
             Column("Time", 8, lambda message: hms(message["time"])),
             Column("", 3, lambda message: "out" if message["verdict"] == "sent" else "in"),
             Column("Address", 22, lambda message: message["address"], needs=120),
-            Column("Unit", 8, lambda message: _field(message, "unit"), right=True, needs=100),
+            Column("Unit", 10, lambda message: _field(message, "unit"), right=True, needs=100),
             Column("Train", 8, lambda message: _field(message, "train")),
-            Column("Type", 7, lambda message: _field(message, "type")),
+            Column("Type", 9, lambda message: _field(message, "type")),
             Column("Contents", 30, _text, grows=1),
         ]
         self._messages = Grid(

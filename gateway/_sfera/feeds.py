@@ -1,0 +1,124 @@
+"""Keeps each connected train's journey profile up to date with the plan, and says when to send it."""
+
+import hashlib
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from gateway._ground.ground import Ground
+from gateway._ground.locations import on_time_m
+from gateway._sfera.documents import Element, element
+from gateway._sfera.journey import Journey, advised_speed
+from gateway._sfera.sessions import Feed, Session, Sessions
+from gateway._sfera.topics import Topic
+from ovm import Snapshot, TrainState
+from ovm._cycle.itinerary import itinerary_of
+
+REPEAT_S = 60.0
+"""A profile is sent again this often until a unit says that it has it. A broker keeps no event for one that is away."""
+_ADVICE_S = 30.0
+_SEGMENTS = 3
+_ARRIVED_S = 60.0
+_U32 = 1 << 32
+
+
+class Feeds:
+    def __init__(self, ground: Ground, saved: Sessions) -> None:
+        self._ground, self._feeds = ground, saved.feeds
+
+    def of(self, key: str, now_s: float) -> Feed:
+        if key not in self._feeds:
+            self._feeds[key] = Feed()
+            self._renew(key, now_s)
+        return self._feeds[key]
+
+    def journey(self, key: str, now_s: float) -> Journey:
+        ground = self._ground
+        terms, train = ground.timetable.sfera, ground.railway.trains[key]
+        return Journey(ground.railway, train, self.of(key, now_s), ground.operations.restrictions, terms)
+
+    def current(self, key: str, now_s: float) -> Journey:
+        """For a request. A path may have changed since the last cycle."""
+        if self._basis(key, now_s) != self._feeds[key].basis:
+            self._renew(key, now_s)
+            self._feeds[key].again_s = now_s
+        return self.journey(key, now_s)
+
+    def completed(self, snapshot: Snapshot, driven: set[str]) -> Snapshot:
+        """A driver's device that has never told a position is taken to be where its profile has it."""
+        states, now_s = dict(snapshot.states), snapshot.time_s
+        for key in self._feeds:
+            if key in states:
+                states[key] = replace(states[key], wants_speed=True)
+            elif key in driven and key not in self._ground.operations.withheld:
+                state = self._reckoned(key, now_s)
+                states |= {} if state is None else {key: state}
+        return replace(snapshot, states=states)
+
+    def _reckoned(self, key: str, now_s: float) -> TrainState | None:
+        railway = self._ground.railway
+        if (train := railway.trains.get(key)) is None or now_s < train.departure_s - railway.rules.lead_s:
+            return None
+        schedule = self.journey(key, now_s).schedule
+        return None if now_s > (schedule.windows[-1].latest_s or 0) + _ARRIVED_S else schedule.reckoned(now_s)
+
+    def events(self, key: str, sessions: dict[Topic, Session], now_s: float) -> Iterator[tuple[Topic, Element]]:
+        """After a cycle. A train that has fallen silent keeps the profile that it has."""
+        ground, feed, terms = self._ground, self.of(key, now_s), self._ground.timetable.sfera
+        plan, told, before = ground.plan, (feed.targets, advised_speed(feed.advice, terms)), feed.advice
+        if key in ground.operations.withheld:
+            targets, feed.advice = feed.targets[:0], None
+        elif plan is not None and key in plan.targets:
+            targets, feed.advice = plan.targets[key], plan.advice.get(key)
+        else:
+            targets = feed.targets
+        advised = {topic: session for topic, session in sessions.items() if session.wants_advice}
+        if (
+            told != (targets, advised_speed(feed.advice, terms))
+            or (advised and feed.advice != before)
+            or (feed.again_s is not None and feed.again_s <= now_s)
+            or feed.basis != self._basis(key, now_s)
+        ):
+            self._renew(key, now_s)
+            feed.received, feed.again_s, feed.advised_s = False, now_s + REPEAT_S, 0.0
+            for topic, session in {topic.event: session for topic, session in sessions.items()}.items():
+                yield topic, element("G2B_EventPayload", self.journey(key, now_s).profile(topic, session))
+        if advised and (feed.advice or before) and now_s >= feed.advised_s + _ADVICE_S:
+            feed.advised_s = now_s
+            for topic, session in {topic.event: session for topic, session in advised.items()}.items():
+                yield topic, element("G2B_EventPayload", self.journey(key, now_s).advice(topic, session, now_s))
+
+    def _basis(self, key: str, now_s: float) -> str:
+        journey, train = self.journey(key, now_s), self._ground.railway.trains[key]
+        kept = itinerary_of(self._ground.railway, train).derived
+        if "sfera" not in kept:
+            kept["sfera"] = _digest((train.calls, train.formation))
+        return _digest((journey.segment, kept["sfera"], journey.restrictions, self._ground.timetable.sfera[:-1]))
+
+    def _renew(self, key: str, now_s: float) -> None:
+        """Versions follow the clock, so that they rise across a restart."""
+        ground, feed, journey = self._ground, self._feeds[key], self.journey(key, now_s)
+        train, plan, atlas = ground.railway.trains[key], ground.plan, ground.tracker.atlas
+        moved = journey.segment != next(reversed(feed.scales), None)
+        if (fix := ground.tracker.fixes.get(key)) is not None:
+            from_m = fix.state.run_m
+        else:
+            from_m = (
+                on_time_m(train, ground.railway.paths[key], now_s) if moved else journey.schedule.reckoned(now_s).run_m
+            )
+        if moved:
+            feed.scales.pop(journey.segment, None)
+            marks_m = itinerary_of(ground.railway, train).course.marks_m
+            marks_m = marks_m if key in ground.operations.diversions else [0.0, marks_m[-1]]
+            feed.scales[journey.segment] = tuple((run_m, atlas.planned_m(key, run_m)) for run_m in marks_m)
+            feed.scales = dict(list(feed.scales.items())[-_SEGMENTS:])
+        if moved or key in ground.operations.withheld:
+            feed.targets, feed.advice = (), None
+        if plan is not None and key in plan.targets and key not in ground.operations.withheld:
+            feed.targets, feed.advice = plan.targets[key], plan.advice.get(key)
+        feed.version = max(feed.version + 1, math.floor(now_s)) % _U32
+        feed.issued_s, feed.from_m, feed.basis = now_s, from_m, self._basis(key, now_s)
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]

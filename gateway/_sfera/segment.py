@@ -1,0 +1,137 @@
+"""The segment profile. One covers a train's whole path, so a location on it is a `run_m`.
+
+It is named after its contents: trains over the same path share it, and a change makes a new one.
+"""
+
+import hashlib
+import zlib
+from collections.abc import Iterator
+
+from lxml import etree
+
+from gateway._sfera.documents import Element, element, kmh, zone
+from ovm import Railway, Station, Train
+from ovm._running.course import course_of
+
+MAJOR, MINOR = "1", "0"
+_CODES = 99_999
+_TOP_MPS = 600 / 3.6
+
+
+def point_id(mark: int) -> str:
+    return f"P{mark}"
+
+
+def warm_up(railway: Railway) -> None:
+    """Loads the kernels that a profile needs, so that no device waits for that."""
+    for train in list(railway.trains.values())[:1]:
+        course_of(railway, train)
+
+
+def segment_id(railway: Railway, train: Train, country: str) -> str:
+    def digest() -> str:
+        return hashlib.sha256(b"".join(map(etree.tostring, _parts(railway, train, country)))).hexdigest()[:20]
+
+    return railway._once(("segment", course_of(railway, train), country), digest)
+
+
+def segment_profile(railway: Railway, train: Train, country: str, manager: str) -> Element:
+    ends = (railway.infrastructure.station_name(call.station) for call in (train.calls[0], train.calls[-1]))
+    return element(
+        "SegmentProfile",
+        zone(manager),
+        *_parts(railway, train, country),
+        SP_ID=segment_id(railway, train, country),
+        SP_VersionMajor=MAJOR,
+        SP_VersionMinor=MINOR,
+        SP_Length=float(railway.paths[train.key].length_m),
+        SP_Name=" - ".join(ends),
+        SP_Status="Valid",
+    )
+
+
+def _location_codes(railway: Railway) -> dict[str, int]:
+    """The last five digits of a station's own code, or else a number made from its id."""
+    stations, codes, taken = railway.infrastructure.stations.values(), dict[str, int](), set[int]()
+    own = {s.id: int(s.code[-5:]) for s in stations if s.code.isascii() and s.code.isdigit()}
+    for station in sorted(stations, key=lambda station: (station.id not in own, station.id)):
+        code = own.get(station.id) or zlib.crc32(station.id.encode()) % _CODES + 1
+        while code in taken and len(taken) < _CODES:
+            code = code % _CODES + 1
+        taken.add(codes.setdefault(station.id, code))
+    return codes
+
+
+def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
+    """There is a timing point wherever a target can be. Some clients need a location for each: it is the nearest."""
+    path, course = railway.paths[train.key], course_of(railway, train)
+    codes = railway._once("location codes", lambda: _location_codes(railway))
+    stations = [railway.infrastructure.stations.get(c.station) or Station(id=c.station, name="") for c in train.calls]
+
+    def location(station: Station) -> list[Element]:
+        code = codes.get(station.id, _CODES)
+        return [element("teltsi_CountryCodeISO", country), element("teltsi_LocationPrimaryCode", str(code))]
+
+    calls = {course.mark(run_m): index for index, run_m in enumerate(path.calls_m)}
+    signals = {course.mark(route.signal_m): route.signal for route in path.routes if route.signal is not None}
+    points, near = [], 0
+    for mark, run_m in enumerate(course.marks_m):
+        while near + 1 < len(stations) and sum(path.calls_m[near : near + 2]) / 2 < run_m:
+            near += 1
+        station, call = stations[calls.get(mark, near)], train.calls[calls[mark]] if mark in calls else None
+        name = (station.name or station.id) if call else signals.get(mark)
+        points.append(
+            element(
+                "TimingPoint",
+                element("TAF_TAP_LocationReference", *location(station)),
+                element("TP_Name", name=name) if name else None,
+                element("StoppingPointLocation") if call and call.stops else None,
+                TP_ID=point_id(mark),
+                location=run_m,
+                TP_type="Station" if call else "Signal with detection" if mark in signals else "Other",
+            )
+        )
+    posts = (
+        element("Signal", element("Signal_ID", signal_ID_Physical=name, location=course.marks_m[mark]))
+        for mark, name in signals.items()
+    )
+    yield element("SP_Points", *points, *posts)
+    areas = (
+        element(
+            "TAF_TAP_Location",
+            element(
+                "TAF_TAP_LocationIdent",
+                *location(station),
+                element("teltsi_PrimaryLocationName", (station.name or station.id)[:255]),
+            ),
+            startEndQualifier="StartsEnds",
+            startLocation=float(run_m),
+            endLocation=float(run_m),
+            TAF_TAP_location_abbreviation=station.code or None,
+        )
+        for station, run_m in zip(stations, path.calls_m, strict=True)
+    )
+    yield element("SP_Areas", *areas)
+    yield element("SP_Characteristics", _speeds(path.limits, path.length_m), _gradients(path.gradients, path.length_m))
+
+
+def _speeds(limits: tuple[tuple[float, float], ...], length_m: float) -> Element:
+    """It starts with the lowest limit that the train stands in at its origin."""
+
+    def speed(tag: str, speed_mps: float, location: float | None = None) -> Element:
+        return element(tag, SSP_Speed=kmh(min(speed_mps, _TOP_MPS)), SSP_Front=False, location=location)
+
+    behind = [speed_mps for run_m, speed_mps in limits if run_m <= 0] or [limits[0][1]]
+    ahead = [(0.0, behind[-1])] * (behind[-1] > min(behind)) + [pair for pair in limits if 0 < pair[0] < length_m]
+    changes = (speed("StaticSpeedProfileChange", speed_mps, float(run_m)) for run_m, speed_mps in ahead)
+    return element("StaticSpeedProfile", speed("StaticSpeedProfileStart", min(behind)), *changes)
+
+
+def _gradients(gradients: tuple[tuple[float, float], ...], length_m: float) -> Element:
+    def slope(tag: str, rise: float, location: float | None = None) -> Element:
+        way = "Downhill" if rise < 0 else "Uphill"
+        return element(tag, gradientValue=float(abs(rise)), gradientDirection=way, location=location)
+
+    first = next((rise for run_m, rise in reversed(gradients) if run_m <= 0), gradients[0][1])
+    changes = (slope("GradientChange", rise, float(run_m)) for run_m, rise in gradients if 0 < run_m < length_m)
+    return element("Gradient", slope("GradientStart", first), *changes)

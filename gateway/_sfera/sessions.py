@@ -1,0 +1,52 @@
+"""Who is connected, and what each train has been told. Recordings and the state file keep it: fields need defaults."""
+
+from dataclasses import dataclass, field
+
+from gateway._ground.units import FIRST_SFERA_UNIT
+from gateway._sfera.documents import Header
+from ovm import SpeedAdvice, Target
+
+
+@dataclass(slots=True, kw_only=True)
+class Session:
+    """One device on one train. A device that only watches does not `drive`."""
+
+    key: str
+    unit: int
+    company: str
+    header: Header
+    heard_s: float
+    wants_advice: bool = False
+    drives: bool = True
+    count: int = 0
+    ids: list[int] = field(default_factory=list)
+    """Of its last messages, shortened."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Feed:
+    """The journey profile of a train, as all that it is made from."""
+
+    version: int = 0
+    issued_s: float = 0.0
+    from_m: float = 0.0
+    targets: tuple[Target, ...] = ()
+    advice: SpeedAdvice | None = None
+    basis: str = ""
+    """A digest of its path, its times and its speed restrictions."""
+    received: bool = True
+    again_s: float | None = None
+    """When to send it once more, since it may have been lost."""
+    advised_s: float = 0.0
+    scales: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
+    """For its last few segment profiles, pairs of a location and the run along the timetabled path."""
+
+
+@dataclass(slots=True, kw_only=True)
+class Sessions:
+    by_topic: dict[str, Session] = field(default_factory=dict)
+    feeds: dict[str, Feed] = field(default_factory=dict)
+    full_s: dict[str, float] = field(default_factory=dict)
+    """By topic, when its allowance of messages will be whole again."""
+    next_unit: int = FIRST_SFERA_UNIT
+    sent: int = 0

@@ -1,0 +1,51 @@
+"""Train characteristics. Like a segment profile, they are named after their contents."""
+
+import hashlib
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from gateway._sfera.documents import Element, element, kmh
+from gateway._sfera.segment import MAJOR, MINOR
+from gateway._sfera.terms import Terms
+from ovm import Formation
+from ovm._running.course import force_at
+
+_SHORT = 65_535
+
+
+@lru_cache(maxsize=1000)
+def stock_id(formation: Formation, voltage_v: int, frequency_hz: float) -> str:
+    return hashlib.sha256(repr((formation, voltage_v, frequency_hz)).encode()).hexdigest()[:20]
+
+
+def stock_reference(tag: str, formation: Formation, company: str, terms: Terms, *contents: Element) -> Element:
+    name = stock_id(formation, terms.voltage_v, terms.frequency_hz)
+    owner = element("TC_RU_ID", company)
+    return element(tag, owner, *contents, TC_ID=name, TC_VersionMajor=MAJOR, TC_VersionMinor=MINOR)
+
+
+def characteristics(formation: Formation, company: str, terms: Terms) -> Element:
+    """The resistance is the parabola nearest to the formation's curve."""
+    speeds_mps = np.linspace(0, formation.max_speed_mps, 50, dtype=np.float64)
+    c, b, a = np.polyfit(speeds_mps, force_at(formation.resistance, speeds_mps), 2).round(4).tolist()
+    points = (
+        element("TractionForceCurveDataPoint", speed=round(speed_mps * 3.6, 2), tractionForce=round(force_n))
+        for speed_mps, force_n in formation.tractive_effort
+    )
+    supply = element("Electrical", voltageValue=terms.voltage_v, frequency=terms.frequency_hz)
+    traction = element("TFC_TractionType", supply if terms.voltage_v else element("Diesel"))
+    features = element(
+        "TC_Features",
+        element("TractionForceCurve", *points, traction),
+        trainLength=min(math.ceil(formation.length_m), _SHORT),
+        trainMaxSpeed=kmh(formation.max_speed_mps),
+        trainWeight=min(math.ceil(formation.mass_kg / 1000 - 0.5) or 1, _SHORT),
+        comfortableBraking=float(formation.braking_mps2),
+        rolloutCoefficientA=a + 0.0,
+        rolloutCoefficientB=b + 0.0,
+        rolloutCoefficientC=c + 0.0,
+        rotatingMassFactor=float(formation.rotating_mass_factor),
+    )
+    return stock_reference("TrainCharacteristics", formation, company, terms, features)
