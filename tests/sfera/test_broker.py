@@ -48,11 +48,10 @@ def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm
         gateway.process.terminate()
         gateway.process.wait(30)
     express = result["trains"][1]
-    print(
-        f"saving: UDP {100 - 100 * udp_kwh / alone_kwh:.1f}%, SFERA {100 - 100 * express['energy_kwh'] / alone_kwh:.1f}%"
-    )
+    udp, sfera = (100 - 100 * kwh / alone_kwh for kwh in (udp_kwh, express["energy_kwh"]))
+    print(f"The express saves {udp:.1f}% over UDP, and {sfera:.1f}% over SFERA.")
     assert (result["safety_violations"], express["finished"], express["restrictive_aspects"]) == (0, True, 0)
-    assert 100 * abs(express["energy_kwh"] - udp_kwh) / alone_kwh < 3
+    assert sfera == pytest.approx(udp, abs=3)
     assert ovm("replay", tmp_path / "link.pcapng", "paderborn-warburg", "--check").status == 0
 
 

@@ -93,14 +93,14 @@ def test_targets_become_windows_that_begin_at_their_times():
 
 
 def test_an_advised_speed_is_whole_and_meets_the_binding_target():
-    bench, device = following()
+    _, device = following()
     device.cycle()
     (speed,) = device.journey.iter("AdvisedSpeed")
     stretch, kmh = speed.getparent(), int(speed.get("speed"))
     assert (speed.get("reasonCode"), float(stretch.get("startLocation"))) == ("followTrain", 500)
     end_m = float(stretch.get("endLocation"))
     assert kmh == pytest.approx((end_m - 500) / TABLE[end_m] * 3.6, abs=12)
-    bench, device = following(site={"sfera": Terms(advised_speeds=False)})
+    _, device = following(site={"sfera": Terms(advised_speeds=False)})
     assert device.cycle() and device.journey.find(".//AdvisedSpeed") is None
 
 

@@ -2,6 +2,7 @@
 
 import gc
 import multiprocessing
+import pickle
 import resource
 import statistics
 import sys
@@ -31,9 +32,10 @@ def _railway(running: int, cycles: int) -> Railway:
     return country(regions_for(running), NOON_S - LATEST_S, NOON_S + 1800 + cycles * REPORT_S)
 
 
-def _reports(running: int, cycles: int) -> list[dict[str, TrainState]]:
+def _reports(running: int, cycles: int) -> list[bytes]:
+    """Each cycle's, pickled."""
     known = trajectories(_railway(running, cycles))
-    return [dict(reports(known, NOON_S + cycle * REPORT_S)) for cycle in range(cycles)]
+    return [pickle.dumps(dict(reports(known, NOON_S + cycle * REPORT_S))) for cycle in range(cycles)]
 
 
 def _apart() -> ProcessPoolExecutor:
@@ -56,7 +58,8 @@ def _size(running: int, cycles: int) -> dict[str, object]:
     gc.freeze()
     snapshot, times_s = Snapshot(time_s=NOON_S, fitted=frozenset(railway.trains)), []
     result: Plan | None = None
-    for cycle, fresh in enumerate(heard):
+    fresh: dict[str, TrainState] = {}
+    for cycle, fresh in enumerate(map(pickle.loads, heard)):
         states = {**snapshot.states, **fresh}
         snapshot = replace(snapshot, time_s=NOON_S + cycle * REPORT_S, states=states, previous=result)
         result, took_s = _timed(lambda snapshot=snapshot: plan(railway, snapshot))  # type: ignore[misc]
@@ -64,7 +67,7 @@ def _size(running: int, cycles: int) -> dict[str, object]:
     assert result is not None
     memory_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
     grids, median_s = (
-        [itinerary_of(railway, railway.trains[key]).course.grid for key in heard[-1]],
+        [itinerary_of(railway, railway.trains[key]).course.grid for key in fresh],
         statistics.median(times_s[1 + _WARMING :]),
     )
     floor_s = min(_timed(lambda: sum(len(fastest(grid, np.inf)) for grid in grids))[1] for _ in range(3))
@@ -72,7 +75,7 @@ def _size(running: int, cycles: int) -> dict[str, object]:
     if plain is not None and plain != result:
         raise RuntimeError("the cycle's plan differs from that of the plain algorithm")
     return {
-        "running": len(heard[0]),
+        "running": len(fresh),
         "predicted": len(result.predictions),
         "conflicts": len(result.conflicts),
         "cold_s": round(times_s[0], 3),

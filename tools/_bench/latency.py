@@ -1,7 +1,7 @@
 """From a disturbing report to that train's new targets, over loopback, while a country's trains report every 5 s.
 
-A disturbance is an emergency stop shortly before a station, which the train cannot make up for. It is answered once
-the train's arrival has been put off. The other trains take no advice, so the gateway cycles almost without a pause.
+A disturbance is an emergency stop shortly before a station, after which the train cannot be on time. It is answered
+once the train's arrival has been put off. The other trains take no advice, so the gateway cycles almost without a pause.
 """
 
 import select
@@ -18,6 +18,8 @@ import numpy as np
 from gateway import Frame, Report, RunLocation, Targets, decode, encode
 from gateway._service.server import bound
 from ovm import Railway, TrainState
+from ovm._running.course import Course
+from ovm._running.kernels import fastest_from
 from tools._bench.processes import Served, serving
 from tools._bench.traffic import LATEST_S, REPORT_S, Trajectory, trajectories
 from tools._generate.country import NOON_S, country, regions_for
@@ -28,6 +30,11 @@ from tools._show.terminal import note
 RUNNING, SECONDS = 2000, 150
 _SETTLING_S, _EVERY_S, _PUT_OFF_S, _PATIENCE_S = 20.0, 1.0, 8.0, 10.0
 _MIDNIGHT_S = NOON_S - 12 * 3600
+
+
+def _from_a_stand_s(course: Course, from_m: float, to_m: float) -> float:
+    end = course.mark_node[[course.mark(to_m - 0.1)]]
+    return float(fastest_from(course.grid, course.speed_mps, course.time_s, end, from_m, 0.0)[1][0])
 
 
 class _Units:
@@ -44,7 +51,11 @@ class _Units:
         if (state := self._stopped.get(unit) or self._known[unit].state(now_s)) is None:
             return False
         stop_m, arrival_s = self._stops.get(unit, (0.0, 0.0))
-        if disturb := disturb and state.speed_mps > 25 and 1000 < stop_m - state.run_m < 2500:
+        disturb = disturb and state.speed_mps > 25 and 1000 < stop_m - state.run_m < 2500
+        if (
+            disturb := disturb
+            and now_s + _from_a_stand_s(self._known[unit].course, state.run_m, stop_m) > arrival_s + 2 * _PUT_OFF_S
+        ):
             state = self._stopped[unit] = replace(state, speed_mps=0.0)
             self.waiting[unit] = time.monotonic(), arrival_s
         plan = int.from_bytes(self._plans.get(unit, b""))

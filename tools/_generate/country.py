@@ -78,9 +78,9 @@ def _apart(start_s: float, end_s: float, other_start_s: float, other_end_s: floa
 
 
 def regions_for(running: int) -> int:
-    """At least so many trains are then due to be under way at noon."""
+    """About so many trains are then under way at noon, since some that are due have not yet started."""
     few, more = (sum(1 for _ in trains(regions, NOON_S, NOON_S)) for regions in (_REACH, _REACH + 1))
-    return _REACH + max(math.ceil((running - few) / (more - few)), 1)
+    return _REACH + max(math.ceil((running * 1.07 - few) / (more - few)), 1)
 
 
 def country(regions: int, from_s: float, until_s: float) -> Railway:

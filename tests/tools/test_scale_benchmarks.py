@@ -1,0 +1,14 @@
+"""They run, at a small size. What they measure is not judged here."""
+
+from tools._bench.cycle import _size
+
+
+def test_the_cycle_on_a_country_equals_the_plain_algorithm():
+    """The benchmark raises if it does not."""
+    row = _size(30, 2)
+    assert row["conflicts"] > 0 and row["plain_s"] is not None
+
+
+def test_the_soak_hears_its_trains(ovm):
+    (row,) = ovm("bench", "soak", "--scale", 0.01, "--json").json["cases"]
+    assert row["reports"] > 1000
