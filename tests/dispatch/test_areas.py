@@ -17,7 +17,7 @@ HALVES = Area("West", frozenset({"Aston", "Brook"})), Area("East", frozenset({"D
 
 @pytest.fixture(scope="module")
 def country():
-    return problems(4, [2])[0]
+    return problems(4, [7])[0]
 
 
 def cost(problem, schedule):

@@ -76,7 +76,7 @@ def test_dask_gives_what_local_processes_do_and_survives_a_killed_worker(ovm, da
     alone = ovm("simulate", "paderborn-warburg", "--seed", 3, "--json").json["trains"]
     assert local["runs"][2]["energy_kwh"] == pytest.approx(sum(train["energy_kwh"] for train in alone), abs=0.1)
 
-    problem, start = problems(4, [2])[0]
+    problem, start = problems(4, [7])[0]
 
     def solved(solver):
         coordinator = Coordinator(problem, start, partition(problem, count=4))

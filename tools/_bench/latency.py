@@ -1,7 +1,7 @@
 """From a disturbing report to that train's new targets, over loopback, while a country's trains report every 5 s.
 
 A disturbance is an emergency stop shortly before a station, after which the train cannot be on time. It is answered
-once the train's arrival has been put off. The other trains take no advice, so the gateway cycles almost without a pause.
+once the train's arrival has been put off. The other trains take no advice, so the gateway hardly pauses.
 """
 
 import select
