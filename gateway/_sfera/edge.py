@@ -161,11 +161,10 @@ class Edge:
         self.changed.add(str(topic))
 
     def completed(self, snapshot: Snapshot) -> Snapshot:
-        """Asks the core for the speed advice of connected trains."""
+        """With what the core is to know of connected trains."""
         saved, now_s = self.saved, snapshot.time_s
         saved.full_s = {topic: full_s for topic, full_s in saved.full_s.items() if full_s > now_s}
-        driven = {session.key for session in saved.by_topic.values() if session.drives}
-        return self._feeds.completed(snapshot, driven) if saved.feeds else snapshot
+        return self._feeds.completed(snapshot, saved.by_topic.values()) if saved.by_topic else snapshot
 
     def tell(self, keys: Iterable[str], now_s: float) -> list[Datagram]:
         """After a cycle: what is new for these trains. Sessions end with their train, or two hours after it."""

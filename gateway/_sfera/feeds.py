@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 
 from gateway._ground.ground import Ground
@@ -44,15 +44,19 @@ class Feeds:
             self._feeds[key].again_s = now_s
         return self.journey(key, now_s)
 
-    def completed(self, snapshot: Snapshot, driven: set[str]) -> Snapshot:
-        """A driver's device that has never told a position is taken to be where its profile has it."""
-        states, now_s = dict(snapshot.states), snapshot.time_s
-        for key in self._feeds:
-            if key in states:
+    def completed(self, snapshot: Snapshot, sessions: Collection[Session]) -> Snapshot:
+        """A driver's device that has never told a position is taken to be where its profile has it.
+
+        Speed advice takes the cycle some time, so a train that had only the timetable to keep gets none unasked.
+        """
+        states, unasked = dict(snapshot.states), self._ground.timetable.sfera.advised_speeds
+        for key in sorted({session.key for session in sessions if session.drives} - self._ground.operations.withheld):
+            if key not in states and (state := self._reckoned(key, snapshot.time_s)) is not None:
+                states[key] = state
+        asking = {session.key for session in sessions if session.wants_advice}
+        for key, feed in self._feeds.items():
+            if key in states and (key in asking or (unasked and len(feed.targets) != 1)):
                 states[key] = replace(states[key], wants_speed=True)
-            elif key in driven and key not in self._ground.operations.withheld:
-                state = self._reckoned(key, now_s)
-                states |= {} if state is None else {key: state}
         return replace(snapshot, states=states)
 
     def _reckoned(self, key: str, now_s: float) -> TrainState | None:

@@ -115,4 +115,4 @@ class Schedule:
         runs_s = np.interp(places_m, grid_m, course.time_s)
         run_m, next_m = np.interp(np.interp([now_s, now_s + 1], times_s, runs_s), course.time_s, grid_m).tolist()
         speed_mps = min(next_m - run_m, float(np.interp(run_m, grid_m, course.speed_mps)))
-        return TrainState(time_s=now_s, run_m=run_m, speed_mps=speed_mps, wants_speed=True)
+        return TrainState(time_s=now_s, run_m=run_m, speed_mps=speed_mps)

@@ -3,9 +3,12 @@ from dataclasses import replace
 import pytest
 
 from ovm import Snapshot, TrainState, propose
-from ovm._dispatch.areas.coordinator import Coordinator, one_by_one
+from ovm._dispatch.areas.coordinator import Coordinator
+from ovm._dispatch.areas.local import solve
 from ovm._dispatch.areas.partition import Area, Partition, partition
 from ovm._dispatch.audit import fault
+from ovm._dispatch.model import Cost, Operation
+from ovm._dispatch.problem import Problem
 from ovm._dispatch.search import Search
 from tests.gateway import overtaking
 from tools._bench.areas import problems
@@ -38,23 +41,31 @@ def test_areas_together_are_free_of_conflicts_and_as_good_as_one_search(country,
     assert schedule.cost < 1.05 * single.cost
 
 
-def test_areas_that_contradict_each_other_are_made_to_fit(country):
-    """Cut into slivers without regard to the railway, neighbours disagree."""
-    problem, start = country
-    slivers = Partition(list("abc"), {name: place // 7 % 3 for place, name in enumerate(problem.resources)})
-    coordinator = Coordinator(problem, start, slivers)
+def test_areas_that_contradict_each_other_are_made_to_fit():
+    """A single track runs through both. Each area would let its own train in first, and they would meet head on."""
+
+    def train(*blocks):
+        ops = [Operation(duration_s=100, resources={block: 5}, successors=(n,)) for n, block in enumerate(blocks, 2)]
+        return [Operation(successors=(1,)), *ops, Operation(costs=(Cost(400, 1),))]
+
+    problem = Problem([train("a", "b", "c", "d"), train("d", "c", "b", "a")])
+    search = Search(problem.model, 1)
+    assert search.construct()
+    coordinator = Coordinator(problem, search.schedule(), Partition(["West", "East"], {"a": 0, "b": 0, "c": 1, "d": 1}))
     coordinator.run(40)
     assert coordinator.contradictions > 0
-    assert fault(problem.trains, coordinator.schedule()) is None
+    assert (fault(problem.trains, coordinator.schedule()), coordinator.schedule().cost) == (None, 405)
 
 
 def test_an_area_without_an_answer_keeps_its_order_while_the_others_improve(country):
     problem, start = country
-    deaf, half = (Coordinator(problem, start, partition(problem, count=4)) for _ in range(2))
-    deaf.run(100, lambda tasks: [None] * len(tasks))
-    half.run(400, lambda tasks: [None, *one_by_one(tasks[1:])])
-    assert half.schedule().cost < deaf.schedule().cost <= start.cost
-    assert fault(problem.trains, half.schedule()) is fault(problem.trains, deaf.schedule()) is None
+    costs = []
+    for deaf in ({0, 1}, {2, 3}, {0, 1, 2, 3}):
+        coordinator = Coordinator(problem, start, partition(problem, count=4))
+        coordinator.run(400, lambda tasks, deaf=deaf: [None if n in deaf else solve(t) for n, t in enumerate(tasks)])
+        assert fault(problem.trains, coordinator.schedule()) is None
+        costs.append(coordinator.schedule().cost)
+    assert min(costs) < costs[-1] == start.cost
 
 
 def test_areas_are_about_equally_busy_and_have_every_resource(country):

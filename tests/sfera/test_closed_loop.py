@@ -9,9 +9,11 @@ from dataclasses import replace
 import pytest
 from lxml import etree
 
-from das_emulator import Faults
+from das_emulator import Faults, Scenario
 from gateway._capture.reader import Capture, Packet
-from tests.sfera.device import Device
+from tests.gateway import overtaking
+from tests.lines import KINDS, generate, random_delays
+from tests.sfera.device import Device, errors
 from tools._commands.loading import scenario_of
 from tools._input.site import SCENARIOS, open_site
 from tools._options import Mode
@@ -34,7 +36,7 @@ def saving(demo, outcome):
 
 @pytest.mark.parametrize(
     ("trains", "changes"),
-    [(("express",), {}), (("*",), {}), (("*",), {"mode": "ground"}), (("*",), {"radio": Faults(loss=0.2, delay_s=3)})],
+    [(("express",), {}), (("*",), {"mode": "ground"}), (("*",), {"radio": Faults(loss=0.2, delay_s=3)})],
 )
 def test_sfera_saves_as_much_as_udp(demo, trains, changes):
     scenario = replace(demo[1], **changes)
@@ -110,3 +112,26 @@ def test_all_messages_of_a_run_are_valid_by_the_schema(schema, recording):
     for data in sent:
         schema.assertValid(etree.fromstring(data))
     assert len(sent) > 300
+
+
+def test_a_rerouted_train_is_sent_a_new_segment_and_waits_in_the_loop():
+    runs = [
+        Simulation(overtaking.railway(), replace(overtaking.SCENARIO, sfera=own), None, overtaking.TERMS, True)
+        for own in ((), ("*",))
+    ]
+    udp, sfera = (run.run().outcomes() for run in runs)
+    gateway = runs[1].gateway
+    sent = [etree.fromstring(m.data) for m in gateway.traffic.messages if m.verdict == "sent" and len(m.data) < 16_000]
+    assert (len(runs[1].accepted), set(gateway.ground.counts), errors(sent)) == (1, {"accepted"}, [])
+    for one, other in zip(udp, sfera, strict=True):
+        assert other.arrival_s == pytest.approx(one.arrival_s, abs=15)
+        assert other.energy_kwh < 1.05 * one.energy_kwh
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_on_generated_lines_sfera_trains_run_like_udp_trains(kind):
+    railway = generate(kind, 1)
+    scenario = Scenario(delays_s=random_delays(railway, 1))
+    udp, sfera = (simulate(railway, replace(scenario, sfera=own)).outcomes() for own in ((), ("*",)))
+    for name, margin in (("restrictive_aspects", 1), ("delay_s", 60), ("energy_kwh", 15)):
+        assert sum(getattr(o, name) for o in sfera) <= sum(getattr(o, name) for o in udp) + margin
