@@ -146,7 +146,7 @@ class Edge:
             saved.next_unit += 1
         assert session is not None
         session.header, session.wants_advice, session.drives = header._replace(id=""), wants_advice, drives
-        self._feeds.of(train.key, now_s)
+        self._feeds.of(train.key, now_s, joining=True)
         self.changed.add(str(topic))
         return session
 

@@ -26,9 +26,10 @@ class Feeds:
     def __init__(self, ground: Ground, saved: Sessions) -> None:
         self._ground, self._feeds = ground, saved.feeds
 
-    def of(self, key: str, now_s: float) -> Feed:
+    def of(self, key: str, now_s: float, joining: bool = False) -> Feed:
+        """A device that is not just joining has its profile from before a restart, and is due another."""
         if key not in self._feeds:
-            self._feeds[key] = Feed()
+            self._feeds[key] = Feed(again_s=None if joining else now_s)
             self._renew(key, now_s)
         return self._feeds[key]
 

@@ -246,14 +246,14 @@ def test_units_of_both_edges_share_a_train_and_its_alarm():
 def test_a_session_outlives_a_restart_with_a_state_file(tmp_path):
     bench = Bench()
     bench.gateway.restore(Store(tmp_path / "state.db", 86_400), T)
-    device = Device(bench.gateway).join()
+    device = Device(bench.gateway).join(mode="Read-Only")
     device.cycle()
     bench.gateway.close(T)
     bench, version = Bench(), int(device.journey.get("JP_Version"))
     bench.gateway.restore(Store(tmp_path / "state.db", 86_400), T + 20)
     device.gateway, device.now_s = bench.gateway, T + 20
-    assert (device.report(1300, 144), bench.tell("7001", 20, 8450, 20)) == ([], None)
     assert device.cycle() and int(device.journey.get("JP_Version")) > version
+    assert device.report(1300, 144) == []
     bench.gateway.close(T + 20)
 
 
