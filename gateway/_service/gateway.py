@@ -29,7 +29,7 @@ from gateway._priorities.regulator import Regulator
 from gateway._service.history import History
 from gateway._service.traffic import Traffic
 from gateway._sfera.edge import Edge
-from gateway._sfera.sessions import Sessions
+from gateway._sfera.sessions import Feed, Sessions
 from gateway._store.schema import open_database
 from gateway._store.store import EVERY_UNIT, Store
 from ovm import Connection, Plan, Railway, Snapshot, plan
@@ -37,6 +37,7 @@ from ovm import Connection, Plan, Railway, Snapshot, plan
 _log = logging.getLogger("ovm.gateway")
 _JOURNAL = 1000
 _PRUNE_S = 60.0
+_PLANS_KEPT_S = 1800.0
 
 
 class Gateway:
@@ -80,7 +81,10 @@ class Gateway:
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
         sessions = store.sessions()
         next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
-        self.sfera = Edge(ground, Sessions(by_topic=sessions, next_unit=next_unit))
+        trains = (ground.railway.trains[s.key] for s in sessions.values() if s.key in ground.railway.trains)
+        plans = store.last_plans(now_s - _PLANS_KEPT_S) if sessions else {}
+        feeds = {train.key: Feed(again_s=now_s, targets=plans.get((train.number, train.day), ())) for train in trains}
+        self.sfera = Edge(ground, Sessions(by_topic=sessions, feeds=feeds, next_unit=next_unit))
         self.regulate(now_s)
 
     def record(self, recorder: Recorder, local: Address, now_s: float, day: date | None = None) -> None:

@@ -62,7 +62,7 @@ class Traffic:
                 return
         self.units.move_to_end(frame.unit)
         figures.train, figures.address, figures.heard_s = frame.train, address, now_s
-        step = 1 if figures.sequence is None else frame.sequence - figures.sequence
+        step = 1 if figures.sequence is None or is_topic(address) else frame.sequence - figures.sequence
         figures.received += 1
         figures.expected += step if 0 < step <= _RESTART else 1
         figures.sequence = frame.sequence

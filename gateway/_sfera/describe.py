@@ -20,6 +20,7 @@ _TYPES = {
     "B2G_StatusReport": "report",
     "SessionTermination": "signoff",
     "SessionTerminationRequest": "signoff",
+    "Reported_DAS_DrivingMode": "mode",
     "JourneyProfile": "journey",
     "SegmentProfile": "profile",
     "TrainCharacteristics": "profile",
@@ -73,5 +74,5 @@ def _texts(part: Element, time: Time) -> Iterator[str]:
     for inner in part.iter("PositionSpeed", "AdvisedSpeed", "C_DAS_C_Advice", "HandshakeRejectReason"):
         speed = f", {kmh} km/h" if (kmh := inner.get("optimalSpeed") or inner.get("speed")) else ""
         yield (inner.text or "").strip() or (inner.get("adviceType") or f"{inner.get('location')} m") + speed
-    for mode in part.iter("DAS_OperatingModesSupported", "DAS_OperatingModeSelected"):
+    for mode in part.iter("Reported_DAS_DrivingMode", "DAS_OperatingModesSupported", "DAS_OperatingModeSelected"):
         yield ", ".join(map(str, mode.values()))

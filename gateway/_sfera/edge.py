@@ -43,7 +43,7 @@ class Edge:
 
     def unit_of(self, topic: Topic) -> int | None:
         """Of the device that a topic is for, or else of the train's device that was heard last."""
-        for run in self._ground.railway._by_number.get(topic.number, ()):
+        for run in handshake.runs_of(self._ground.railway, topic):
             sessions = self._by_train.get(run.key, {}).items()
             if own := [s for to, s in sessions if to.event == topic.event and topic.client in ("", to.client)]:
                 return max(own, key=lambda session: session.heard_s).unit
@@ -87,7 +87,6 @@ class Edge:
                 reply = element("DAS_HandshakeReject", element("HandshakeRejectReason", fault.rejection))
         frame, answers = None, []
         if session is not None:
-            session.count += 1
             frame = _frame(session, topic, Unknown(type=0), now_s)
         # An answer to a reply could go to and fro for ever.
         if reply is not None and (root is None or not root.tag.endswith("ReplyMessage")):
@@ -146,7 +145,7 @@ class Edge:
             saved.next_unit += 1
         assert session is not None
         session.header, session.wants_advice, session.drives = header._replace(id=""), wants_advice, drives
-        self._feeds.of(train.key, now_s, joining=True)
+        self._feeds.of(train.key, now_s)
         self.changed.add(str(topic))
         return session
 
@@ -191,4 +190,4 @@ class Edge:
 
 
 def _frame(session: Session, topic: Topic, body: Unknown | SignOff, now_s: float) -> Frame:
-    return Frame(unit=session.unit, sequence=session.count, time_s=now_s, train=topic.number, body=body)
+    return Frame(unit=session.unit, sequence=0, time_s=now_s, train=topic.number, body=body)

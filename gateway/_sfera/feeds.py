@@ -11,6 +11,7 @@ from gateway._sfera.documents import Element, element
 from gateway._sfera.journey import Journey, advised_speed
 from gateway._sfera.sessions import Feed, Session, Sessions
 from gateway._sfera.topics import Topic
+from gateway._sfera.windows import next_stop
 from ovm import Snapshot, TrainState
 from ovm._cycle.itinerary import itinerary_of
 
@@ -26,21 +27,23 @@ class Feeds:
     def __init__(self, ground: Ground, saved: Sessions) -> None:
         self._ground, self._feeds = ground, saved.feeds
 
-    def of(self, key: str, now_s: float, joining: bool = False) -> Feed:
-        """A device that is not just joining has its profile from before a restart, and is due another."""
-        if key not in self._feeds:
-            self._feeds[key] = Feed(again_s=None if joining else now_s)
+    def of(self, key: str, now_s: float) -> Feed:
+        if not self._feeds.setdefault(key, Feed()).basis:
             self._renew(key, now_s)
         return self._feeds[key]
 
-    def journey(self, key: str, now_s: float) -> Journey:
+    def _journey(self, key: str) -> Journey:
         ground = self._ground
         terms, train = ground.timetable.sfera, ground.railway.trains[key]
-        return Journey(ground.railway, train, self.of(key, now_s), ground.operations.restrictions, terms)
+        return Journey(ground.railway, train, self._feeds[key], ground.operations.restrictions, terms)
+
+    def journey(self, key: str, now_s: float) -> Journey:
+        self.of(key, now_s)
+        return self._journey(key)
 
     def current(self, key: str, now_s: float) -> Journey:
         """For a request. A path may have changed since the last cycle."""
-        if self._basis(key, now_s) != self._feeds[key].basis:
+        if self.of(key, now_s).basis != self._basis(key):
             self._renew(key, now_s)
             self._feeds[key].again_s = now_s
         return self.journey(key, now_s)
@@ -55,8 +58,9 @@ class Feeds:
             if key not in states and (state := self._reckoned(key, snapshot.time_s)) is not None:
                 states[key] = state
         asking = {session.key for session in sessions if session.wants_advice}
+        planned = snapshot.previous.targets if snapshot.previous else {}
         for key, feed in self._feeds.items():
-            if key in states and (key in asking or (unasked and len(feed.targets) != 1)):
+            if key in states and (key in asking or (unasked and (len(feed.targets) != 1 or key not in planned))):
                 states[key] = replace(states[key], wants_speed=True)
         return replace(snapshot, states=states)
 
@@ -82,7 +86,7 @@ class Feeds:
             told != (targets, advised_speed(feed.advice, terms))
             or (advised and feed.advice != before)
             or (feed.again_s is not None and feed.again_s <= now_s)
-            or feed.basis != self._basis(key, now_s)
+            or feed.basis != self._basis(key)
         ):
             self._renew(key, now_s)
             feed.received, feed.again_s, feed.advised_s = False, now_s + REPEAT_S, 0.0
@@ -93,8 +97,8 @@ class Feeds:
             for topic, session in {topic.event: session for topic, session in advised.items()}.items():
                 yield topic, element("G2B_EventPayload", self.journey(key, now_s).advice(topic, session, now_s))
 
-    def _basis(self, key: str, now_s: float) -> str:
-        journey, train = self.journey(key, now_s), self._ground.railway.trains[key]
+    def _basis(self, key: str) -> str:
+        journey, train = self._journey(key), self._ground.railway.trains[key]
         kept = itinerary_of(self._ground.railway, train).derived
         if "sfera" not in kept:
             kept["sfera"] = _digest((train.calls, train.formation))
@@ -102,7 +106,7 @@ class Feeds:
 
     def _renew(self, key: str, now_s: float) -> None:
         """Versions follow the clock, so that they rise across a restart."""
-        ground, feed, journey = self._ground, self._feeds[key], self.journey(key, now_s)
+        ground, feed, journey = self._ground, self._feeds[key], self._journey(key)
         train, plan, atlas = ground.railway.trains[key], ground.plan, ground.tracker.atlas
         moved = journey.segment != next(reversed(feed.scales), None)
         if (fix := ground.tracker.fixes.get(key)) is not None:
@@ -117,12 +121,16 @@ class Feeds:
             marks_m = marks_m if key in ground.operations.diversions else [0.0, marks_m[-1]]
             feed.scales[journey.segment] = tuple((run_m, atlas.planned_m(key, run_m)) for run_m in marks_m)
             feed.scales = dict(list(feed.scales.items())[-_SEGMENTS:])
-        if moved or key in ground.operations.withheld:
+        if key in ground.operations.withheld:
             feed.targets, feed.advice = (), None
-        if plan is not None and key in plan.targets and key not in ground.operations.withheld:
+        elif plan is not None and key in plan.targets:
             feed.targets, feed.advice = plan.targets[key], plan.advice.get(key)
+        elif moved and (len(feed.scales) > 1 or not feed.targets):
+            feed.targets = () if fix is None else (next_stop(itinerary_of(ground.railway, train), fix.state),)
+            feed.advice = None
+        feed.speed_mps = 0.0 if fix is None else fix.state.speed_mps
         feed.version = max(feed.version + 1, math.floor(now_s)) % _U32
-        feed.issued_s, feed.from_m, feed.basis = now_s, from_m, self._basis(key, now_s)
+        feed.issued_s, feed.from_m, feed.basis = now_s, from_m, self._basis(key)
 
 
 def _digest(value: object) -> str:

@@ -33,9 +33,14 @@ def company_of(topic: Topic, header: Header) -> str:
     return topic.company if COMPANY.fullmatch(topic.company) else header.sender
 
 
+def runs_of(railway: Railway, topic: Topic) -> list[Train]:
+    """Some devices pad the number."""
+    return railway._by_number.get(topic.number) or railway._by_number.get(topic.number.lstrip("0 "), [])
+
+
 def train_of(railway: Railway, topic: Topic, now_s: float) -> Train:
     """The date is the service day. Of several runs on it, this is the nearest in time."""
-    runs = [run for run in railway._by_number.get(topic.number, ()) if run.day[:10] in (topic.date, "")]
+    runs = [run for run in runs_of(railway, topic) if run.day[:10] in (topic.date, "")]
     if not runs or not can_be_named(topic.number) or not re.fullmatch(r"\d{4}-\d\d-\d\d", topic.date):
         why = f"no train {topic.number} runs on {topic.date}"
         raise FaultError(Code.UNKNOWN_PROFILE, why, "DAS-TS/ATO-TS in charge unknown")

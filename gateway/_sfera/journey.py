@@ -12,11 +12,14 @@ from gateway._sfera.topics import Topic
 from gateway._sfera.windows import Schedule, Window
 from ovm import Railway, Reason, Restriction, SpeedAdvice, Train
 from ovm._cycle.itinerary import itinerary_of
+from ovm._cycle.speed_advice import STEP_MPS
 
 _CODES = {Reason.TRAIN_AHEAD: "followTrain", Reason.TRAIN_BEHIND: "trainFollowing"}
 """Any other reason is fixedTime. Some clients drop advice whose code is none of these three."""
 _TYPES = {"hold": "ConstantspeedAdvice", "coast": "CoastingAdvice", "stop": "StopAdvice"}
 _AFTER_S = 3600.0
+_LAPSES_S = 300.0
+"""An advised speed ends this long after the train should have left its stretch."""
 
 
 def advised_speed(advice: SpeedAdvice | None, terms: Terms) -> SpeedAdvice | None:
@@ -56,13 +59,14 @@ class Journey:
         train, name = identification(session.company, topic.number, topic.date), self._feed.version
         if (advice := self._feed.advice) is None:
             return element("C_DAS_C_Advice", train, identifier=name, adviceType="EndOfAdvice")
+        faster = self._feed.speed_mps > advice.speed_mps + STEP_MPS
         return element(
             "C_DAS_C_Advice",
             remark("ReasonText", _words(advice.reason)),
             train,
             self._on_segment("SegmentProfileInfo", session, **self._stretch(advice)),
             identifier=name,
-            adviceType=_TYPES[advice.action],
+            adviceType=_TYPES["hold" if advice.action == "coast" and not faster else advice.action],
             optimalSpeed=None if advice.action == "stop" else self._kmh(advice),
             reasonCode=_CODES.get(advice.reason, "fixedTime"),
             startValidity=stamp(now_s),
@@ -111,13 +115,15 @@ class Journey:
             speed = element(
                 "AdvisedSpeed",
                 remark("ReasonText", _words(advice.reason)),
-                adviceType=_TYPES[advice.action],
+                adviceType=_TYPES["hold"],
                 speed=self._kmh(advice),
                 optimalSpeed=self._kmh(advice),
                 reasonCode=_CODES.get(advice.reason, "fixedTime"),
             )
+            end_s = self._feed.issued_s + (advice.until_m - self._feed.from_m) / max(advice.speed_mps, 1) + _LAPSES_S
+            when = {"startTime": stamp(self._feed.issued_s), "endTime": stamp(end_s)}
             yield element(
-                "TemporaryConstraints", speed, temporaryConstraintType="AdvisedSpeed", **self._stretch(advice)
+                "TemporaryConstraints", speed, temporaryConstraintType="AdvisedSpeed", **self._stretch(advice), **when
             )
 
     def _stretch(self, advice: SpeedAdvice) -> dict[str, object]:

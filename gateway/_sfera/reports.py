@@ -50,7 +50,7 @@ def take(
         wants_advice=session.wants_advice,
         plan=0 if link is None else link.plan if feed.received or in_use is None else link.acknowledged,
     )
-    frame = Frame(unit=session.unit, sequence=session.count, time_s=time_s, train=topic.number, body=body)
+    frame = Frame(unit=session.unit, sequence=0, time_s=time_s, train=topic.number, body=body)
     if isinstance(result := ground.take(frame, (str(topic), 0), now_s, session.key), Rejection):
         raise FaultError(_CODES.get(result.code, Code.IMPOSSIBLE_VALUE), result.why)
     return True

@@ -18,7 +18,6 @@ class Session:
     heard_s: float
     wants_advice: bool = False
     drives: bool = True
-    count: int = 0
     ids: list[int] = field(default_factory=list)
     """Of its last messages, shortened."""
 
@@ -30,6 +29,7 @@ class Feed:
     version: int = 0
     issued_s: float = 0.0
     from_m: float = 0.0
+    speed_mps: float = 0.0
     targets: tuple[Target, ...] = ()
     advice: SpeedAdvice | None = None
     basis: str = ""

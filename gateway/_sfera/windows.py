@@ -27,11 +27,20 @@ class Window(NamedTuple):
     target: Target | None = None
 
 
+def next_stop(itinerary: Itinerary, state: TrainState) -> Target:
+    """Stands in for a plan until the next cycle, lest a late train be given times that have passed."""
+    course, last = itinerary.course, len(itinerary.stop) - 1
+    mark = next((stop for stop in itinerary.stops if course.marks_m[stop] > state.run_m + AT_STOP_M), last)
+    left_s = course.time_s[course.mark_node[mark]] - np.interp(state.run_m, course.grid.run_m, course.time_s)
+    return Target(run_m=course.marks_m[mark], time_s=float(max(itinerary.arrival_s[mark], state.time_s + left_s)))
+
+
 class Schedule:
     """Of a train that was at `from_m` at `now_s`. Without targets it is the timetable."""
 
     def __init__(self, itinerary: Itinerary, targets: Sequence[Target], from_m: float, now_s: float, short_s: int):
         self._own, self._short_s, self._now_s = itinerary, short_s, now_s
+        targets = [target for target in targets if target.speed_bound != "upper"]
         course = self._course = itinerary.course
         self._last = len(course.mark_m) - 1
         self._lower = {self._mark(t): t for t in sorted(targets, key=lambda t: t.time_s) if t.time_bound == "lower"}

@@ -12,7 +12,7 @@ from gateway._ground.commands import Order
 from gateway._ground.events import Event, NewPlan, Passage
 from gateway._sfera.sessions import Session
 from gateway._store.schema import StateFileError, open_database
-from ovm import TrainState
+from ovm import Reason, Target, TrainState
 
 LEASE_S = 1.0
 """A time mark is saved this far ahead of its use. After a restart, frames up to the mark are not heard."""
@@ -75,6 +75,17 @@ class Store:
 
     def sessions(self) -> dict[str, Session]:
         return {topic: _SESSION.validate_json(text) for topic, text in self.database.execute("SELECT * FROM sessions")}
+
+    def last_plans(self, since_s: float) -> dict[tuple[str, str], tuple[Target, ...]]:
+        """By train number and day."""
+        query = "SELECT train, day, targets, max(time_s) FROM plans WHERE time_s > ? GROUP BY train, day"
+        return {
+            (train, day): tuple(
+                Target(run_m=run_m, time_s=time_s, time_bound=bound, binding=binding, reason=Reason(reason))
+                for run_m, time_s, bound, binding, reason in json.loads(text)
+            )
+            for train, day, text, _ in self.database.execute(query, (since_s,))
+        }
 
     def keep(
         self, events: Iterable[Event], positions: Mapping[str, TrainState], sessions: Mapping[str, Session | None]

@@ -3,9 +3,9 @@
 import hmac
 import re
 import struct
-from functools import lru_cache
 from io import BytesIO
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from construct import ConstructError
 
@@ -28,6 +28,8 @@ from ovm import Direction, Place
 
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _FLAGS_AT = 6
+_ENCODED: WeakKeyDictionary[Point, bytes] = WeakKeyDictionary()
+"""Most points are sent again after every cycle."""
 
 
 class MalformedError(Exception):
@@ -106,10 +108,10 @@ def point_bytes(point: Point) -> int:
     return len(_point(point))
 
 
-@lru_cache(maxsize=32_768)
 def _point(point: Point) -> bytes:
-    """Most points are sent again after every cycle."""
-    return bytes(layout.POINT.build(_build_point(point)))
+    if (data := _ENCODED.get(point)) is None:
+        data = _ENCODED[point] = bytes(layout.POINT.build(_build_point(point)))
+    return data
 
 
 def _tag(data: bytes, key: bytes) -> bytes:

@@ -46,7 +46,7 @@ class Report:
     plan: int = 0
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
+@dataclass(frozen=True, slots=True, weakref_slot=True, kw_only=True)
 class Point:
     """Unless it is mandatory, its time and speed are lower bounds or, where flagged, upper bounds."""
 

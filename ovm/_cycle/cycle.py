@@ -95,9 +95,13 @@ class Cycle:
             if state is not None and not math.isfinite(state.time_s + state.run_m + state.speed_mps + state.accuracy_m):
                 state = None
             if state is None:
-                if not train.departure_s - rules.horizon_s - rules.lead_s < now_s < train._latest_s + _OVERRUN_S:
+                if now_s <= train.departure_s - rules.horizon_s - rules.lead_s:
                     continue
-            elif now_s - state.time_s > train._latest_s - train.departure_s + _OVERRUN_S + MAX_WIDENING_S:
+                over = now_s >= train._latest_s + _OVERRUN_S
+            else:
+                over = now_s - state.time_s > train._latest_s - train.departure_s + _OVERRUN_S + MAX_WIDENING_S
+            if over:
+                railway._per_train.pop(key, None)
                 continue
             memory = memories.get(key) or Memory()
             gone = key in memories and key not in predicted

@@ -72,7 +72,7 @@ class Itinerary:
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:
-    """Kept for as long as the railway, since every cycle asks again."""
+    """Kept until the run is over, since every cycle asks again."""
     if train.key not in railway._per_train:
         railway._per_train[train.key] = new_itinerary(railway, train)
     itinerary: Itinerary = railway._per_train[train.key]

@@ -246,15 +246,32 @@ def test_units_of_both_edges_share_a_train_and_its_alarm():
 def test_a_session_outlives_a_restart_with_a_state_file(tmp_path):
     bench = Bench()
     bench.gateway.restore(Store(tmp_path / "state.db", 86_400), T)
-    device = Device(bench.gateway).join(mode="Read-Only")
+    device = Device(bench.gateway).join()
+    assert (device.report(500, 144), bench.tell("7001", 0, 8050, 20)) == ([], None)
     device.cycle()
+    windows = device.windows()
     bench.gateway.close(T)
     bench, version = Bench(), int(device.journey.get("JP_Version"))
     bench.gateway.restore(Store(tmp_path / "state.db", 86_400), T + 20)
     device.gateway, device.now_s = bench.gateway, T + 20
+    device.journey = device.ask(f"<JP_Request>{named(42)}</JP_Request>").find("*/JourneyProfile")
+    assert [device.windows()[run_m][0] for run_m in TABLE] == [windows[run_m][0] for run_m in TABLE]
     assert device.cycle() and int(device.journey.get("JP_Version")) > version
     assert device.report(1300, 144) == []
     bench.gateway.close(T + 20)
+
+
+def test_a_late_train_s_first_journey_has_no_time_that_has_passed():
+    bench = Bench()
+    bench.tell("7001", 0, 8050, 20)
+    assert min(latest_s for _, latest_s in Device(bench.gateway, "07001").join().windows().values()) > 0
+
+
+def test_a_standing_train_is_not_told_to_coast():
+    bench = Bench()
+    device = Device(bench.gateway).join(architecture="Ground")
+    assert (bench.tell("7001", 0, 8050, 20), device.report(500, 0)) == (None, [])
+    assert {kind for event in device.cycle() for kind in event.xpath("//@adviceType")} == {"ConstantspeedAdvice"}
 
 
 def test_a_name_stays_text():

@@ -8,7 +8,7 @@ from typer import Argument, Option, Typer
 from tools._cli.run import run
 from tools._options import CaptureFile, Grouping, Input, Json, KeysFile, Scheduler, Source, Workers
 
-app = Typer(no_args_is_help=True, help="Show, explain, change and tune priorities, and report penalties.")
+app = Typer(no_args_is_help=True, help="Explain and tune priorities, and report penalties.")
 
 _STATE = Path("state.db")
 _State = Annotated[Path, Option(metavar="F.db", help="The gateway's state file.")]

@@ -69,9 +69,11 @@ def runtime(
         float, Option(metavar="T", max=100_000, callback=finite, help="Tonnes to add, or to take off.")
     ] = 0,
     max_speed: Annotated[float | None, Option(metavar="KMH", min=5, callback=finite, help="A lower top speed.")] = None,
-    stop: Annotated[list[str] | None, Option(metavar="STATION[=SECONDS]", help="Stop here, or at all.")] = None,
+    stop: Annotated[
+        list[str] | None, Option(metavar="STATION[=SECONDS]", help='Stop at this station; "all" is every one.')
+    ] = None,
     passes: Annotated[
-        list[str] | None, Option("--pass", metavar="STATION", help="Do not stop here, or at all.")
+        list[str] | None, Option("--pass", metavar="STATION", help='Pass this station; "all" is every one.')
     ] = None,
     restriction: Annotated[
         list[str] | None, Option(metavar="FROM-TO=KMH", help="A temporary limit, in km from the origin.")
@@ -159,7 +161,9 @@ def dispatch(
 @app.command()
 def bench(
     name: Annotated[Benchmark, typer.Argument(help="What to measure.")],
-    scale: Annotated[float, Option(min=0.001, max=4, callback=finite, help="Scales the size or duration.")] = 1,
+    scale: Annotated[
+        float, Option(metavar="X", min=0.001, max=4, callback=finite, help="Scales the size or duration.")
+    ] = 1,
     data: Annotated[Path | None, Option(metavar="DIR", help="The reference cases, for dispatch and driving.")] = None,
     as_json: Json = False,
 ) -> None:

@@ -107,8 +107,8 @@ def run(path: Path, inputs: Sequence[str], options: Replaying, as_json: bool) ->
         )
     else:
         verdicts = ", ".join(f"{count} {verdict}" for verdict, count in heard.items()) or "none"
-        say(f"Datagrams from units: {verdicts}. Other packets: {replay.skipped}.")
-        say(f"We ran {replay.cycles} cycles and gave {comparison.sent} answers.\n")
+        say(f"Messages from units: {verdicts}. Other packets: {replay.skipped}.")
+        say(f"Cycles that we ran: {replay.cycles}. Answers that we gave: {comparison.sent}.\n")
         if differences:
             rows = (
                 [site.clock(d.time_s), str(d.packet or "–"), d.train, d.point, d.text] for d in differences[:_SHOWN]

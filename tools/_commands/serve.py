@@ -96,6 +96,7 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     handler.setFormatter(Formatter(options.log == "json" or (options.log == "auto" and not sys.stderr.isatty())))
     logging.basicConfig(level=logging.INFO, handlers=[handler])
     gc.freeze()
+    note("Starting. The first time on a machine, compiling takes about half a minute.")
     asyncio.run(_serve(site, server, control, http, options))
     return 0
 

@@ -150,13 +150,19 @@ def _company(code: str) -> str:
     return code
 
 
+def _country(code: str) -> str:
+    if not re.fullmatch(r"[A-Z]{2}", code := code.strip().upper()):
+        raise ValueError('a country code has two letters, like "DE"')
+    return code
+
+
 _Companies = Annotated[Texts, AfterValidator(lambda codes: [_company(code) for code in codes])]
 
 
 class Sfera(Table):
     companies: _Companies = []
     recipients: _Companies = []
-    country: Annotated[str, Field(pattern="^[A-Za-z]{2}$")] = "ZZ"
+    country: Annotated[str, AfterValidator(_country)] = "ZZ"
     window_s: int = Field(default=6, ge=0, le=120)
     advised_speeds: bool = True
     voltage_v: int = Field(default=15_000, ge=0, le=65_535)

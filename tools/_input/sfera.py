@@ -39,7 +39,7 @@ def terms_of(settings: Settings, xsd: Path | None) -> Terms:
     return Terms(
         tuple(own.companies),
         tuple(own.recipients),
-        own.country.upper(),
+        own.country,
         settings.equipment.report_s,
         own.window_s,
         own.advised_speeds,
