@@ -2,13 +2,21 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: demo test sumo lint figures recording scenarios clean
+.PHONY: demo test cycle-kernels search-kernels sumo lint figures recording scenarios clean
 
 demo: .venv/product
 	@$(BIN)/ovm demo
 
-test: lint
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+# The kernels are compiled first, or each test process would do it. Some tests mostly wait, so three suit two cores.
+test: .venv/tests
+	$(MAKE) --no-print-directory -j3 lint cycle-kernels search-kernels
+	$(BIN)/pytest -q -n 3 --dist worksteal
+
+cycle-kernels: .venv/product
+	$(BIN)/ovm demo --json >/dev/null
+
+search-kernels: .venv/product
+	$(BIN)/python -c 'from ovm._dispatch.proposals.proposing import compile_proposals; compile_proposals()'
 
 # Eclipse SUMO as an outside witness. It takes 770 MB.
 sumo: .venv/tests

@@ -121,7 +121,7 @@ def test_the_watch_notices_each_kind_of_violation():
 
 def test_the_emulator_takes_nothing_from_the_core_but_the_static_railway():
     static = {"GRAVITY_MPS2", "SIGNAL_STANDOFF_M", "Chart", "Formation", "Path", "Place", "Railway", "Rules", "Scale"}
-    static |= {"Call", "Train", "Closure", "Restriction", "Connection", "Measures"}
+    static |= {"Call", "Train", "Closure", "Restriction", "Connection", "Measures", "Route"}
     for file in Path(das_emulator.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "ovm":
