@@ -27,7 +27,7 @@ def until(holds, seconds=60):
     raise TimeoutError
 
 
-def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm, tmp_path):
+def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm, tmp_path, capsys):
     modes = ovm("demo", "--json").json
     alone_kwh, udp_kwh = (modes[mode]["trains"][1]["energy_kwh"] for mode in ("unassisted", "ovm"))
     options = "--now", "07:57", "--rate", "30", "--record", tmp_path / "link.pcapng"
@@ -49,7 +49,8 @@ def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm
         gateway.process.wait(30)
     express = result["trains"][1]
     udp, sfera = (100 - 100 * kwh / alone_kwh for kwh in (udp_kwh, express["energy_kwh"]))
-    print(f"The express saves {udp:.1f}% over UDP, and {sfera:.1f}% over SFERA.")
+    with capsys.disabled():
+        print(f"\nThe express saves {udp:.1f}% over UDP, and {sfera:.1f}% over SFERA.")
     assert (result["safety_violations"], express["finished"], express["restrictive_aspects"]) == (0, True, 0)
     assert sfera == pytest.approx(udp, abs=3)
     assert ovm("replay", tmp_path / "link.pcapng", "paderborn-warburg", "--check").status == 0
