@@ -31,7 +31,7 @@ class Scenario:
 
     `spread` scales how far real trains and drivers differ from the timetable's data; 0 makes them exact.
     `keys` gives a train number the id and the key of its unit. The trains in `real` have no emulated unit, and
-    their drivers follow `World.show`.
+    their drivers follow `World.show`. `feed` is what `World.observations` tells of the unequipped trains.
     """
 
     mode: Mode = "ovm"
@@ -55,6 +55,7 @@ class Scenario:
     step_s: float = 0.5
     connections: tuple[Connection, ...] = ()
     sfera: tuple[str, ...] = ()
+    feed: Literal["none", "describer", "positions"] = "none"
 
 
 def idle_trains(railway: Railway, scenario: Scenario) -> list[Train]:

@@ -9,6 +9,7 @@ from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
 from das_emulator._journey import ASK_MARGIN_S, Journey, Outcome, starts_s
 from das_emulator._line.connections import Connections, turnarounds
+from das_emulator._line.feeds import Feed, Whereabouts
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
 from das_emulator._radio import Radio
@@ -60,6 +61,8 @@ class World:
             ((starts_s(train, scenario) - railway.rules.lead_s, number) for number, train in self._trains.items()),
             reverse=True,
         )
+        self._feed = Feed(railway.infrastructure, scenario)
+        self._unequipped: set[int] = set()
         self._waiting: list[int] = []
         self._gone: list[int] = []
         self._running: dict[int, Journey] = {}
@@ -95,6 +98,10 @@ class World:
             yield Sighting(
                 journey.train, run_m, row[SPEED], journey.path.place(run_m), row[DRIVE], journey.body.meters_kwh()[0]
             )
+
+    def observations(self) -> list[dict[str, str | float]]:
+        """Those that have reached the ground since the last call, as `POST /v1/observations` takes them."""
+        return self._feed.arrived(self.time_s)
 
     def skip_idle(self, until_s: float = math.inf) -> None:
         """With no train on the line, moves the clock on to the next one."""
@@ -250,12 +257,18 @@ class World:
                 self._uplink.send(number, data, self.time_s)
         if self._plant.rolling and self.time_s > self._busy_s:
             self._busy_s = self.time_s
+        if self._scenario.feed != "none" and math.floor(self.time_s) > math.floor(now_s):
+            unseen = (journey for number, journey in self._running.items() if number in self._unequipped)
+            trains = (Whereabouts(own.train, own.path, own.body.row.item(RUN)) for own in unseen)
+            self._feed.watch(trains, float(math.floor(self.time_s)))
         return list(self._uplink.arrived(self.time_s)) if self._uplink.flying else []
 
     def _appear(self, number: int) -> None:
         self._waiting.remove(number)
         train, railway, scenario = self._trains[number], self._railway, self._scenario
         mode = scenario.mode if self.fitted(train) and train.number not in scenario.real else "unassisted"
+        if not self.fitted(train):
+            self._unequipped.add(number)
         journey = Journey(number, train, railway, scenario, mode, self._lineside, self._plant, self._connections)
         self._watch.follow(railway, train, 0.0)
         if train is not self._timetable.trains[train.key]:

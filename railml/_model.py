@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 from ovm import Railway, Train
 from railml import _v2, _v3
@@ -23,6 +24,7 @@ from railml._files import documents
 from railml._findings import Findings, InputError, Source
 from railml._formats import Format, format_of
 from railml._gtfs.feed import Feed
+from railml._gtfs.listing import Listing
 from railml._gtfs.trains import FeedTrains
 from railml._open_data import OpenData, add_open_data
 from railml._options import Options, Progress
@@ -85,6 +87,8 @@ class Model:
         self._findings = draft.findings
         self._progress = progress
         self._options = options
+        self._listings: WeakKeyDictionary[Railway, dict[str, Listing]] = WeakKeyDictionary()
+        """For each railway that was made here, how the feed names its trains."""
         self._assumed: set[tuple[str, str]] = set()
         self.files: Sequence[tuple[str, str]] = draft.files
         """Each document's name, with its railML version, "GTFS" or "OSM"."""
@@ -176,6 +180,7 @@ class Model:
         for train in (*trains, *published):
             if why := railway.rejected.get(train.key):
                 self._findings.error(self._source(train.number), f"train {train.number} is left out: {why}")
+        self._listings[railway] = {train.key: self._feed_trains.listing(train) for train in published}
         return railway
 
     def _ends(self, train: Train) -> Ends:

@@ -12,6 +12,8 @@ from gateway._capture.replay import CYCLE_S
 from gateway._ground.commands import Accept, Command, CommandError, Order
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, Datagram, is_topic
+from gateway._ground.observations import Delivery
+from gateway._ground.posted import observation_of
 from gateway._priorities.book import Book
 from gateway._service.gateway import Gateway
 from gateway._sfera.terms import Terms
@@ -67,6 +69,8 @@ class Simulation:
             address = (topic, 0) if (topic := world.topic(unit)) else _address(unit)
             self.send(gateway.receive(data, address, world.time_s))
         now_s = world.time_s
+        if (observations := world.observations()) and self._advises:
+            gateway.observe(Delivery(source="emulator", observations=tuple(map(observation_of, observations))), now_s)
         if self._advises and now_s >= min(self._cycle_s, gateway.ground.wants_cycle_s):
             if now_s >= self._cycle_s:
                 self._cycle_s = now_s + CYCLE_S

@@ -9,9 +9,11 @@ from pydantic import ConfigDict, Field, TypeAdapter
 
 from gateway._ground.checkpoint import Checkpoint
 from gateway._ground.commands import Order
+from gateway._ground.observations import Delivery
 from gateway._sfera.sessions import Sessions
 
-FORMAT = 1
+FORMAT = 2
+"""Format 1 is the same without observations."""
 
 Allowed = Mapping[int, tuple[str, ...]] | None
 """The train patterns of each unit that has a key; None where nothing is signed."""
@@ -56,7 +58,16 @@ class Rekeyed:
     allowed: Allowed
 
 
-AnyNote = Start | Step | Commanded | Rekeyed
+@dataclass(frozen=True, kw_only=True)
+class Observed:
+    """What was read from a feed, or posted. Nothing of the request is kept, so no address and no key."""
+
+    note: Literal["observed"] = "observed"
+    time_s: _Time
+    delivery: Delivery
+
+
+AnyNote = Start | Step | Commanded | Rekeyed | Observed
 NOTES: TypeAdapter[AnyNote] = TypeAdapter(
     Annotated[AnyNote, Field(discriminator="note")], config=ConfigDict(ser_json_inf_nan="constants")
 )

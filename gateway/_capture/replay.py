@@ -101,6 +101,9 @@ class Replay:
             return
         elif isinstance(note, notes.Commanded):
             yield Moment(now_s, gateway.obey(note.order, now_s))
+        elif isinstance(note, notes.Observed):
+            gateway.observe(note.delivery, now_s)
+            yield Moment(now_s, [])
         elif isinstance(note, notes.Rekeyed):
             gateway.permit(self._permits(note.allowed), now_s)
         elif note.note == "timetable":

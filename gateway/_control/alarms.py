@@ -12,6 +12,8 @@ from gateway._ground.passages import AT_STOP_M
 MAX_ALARMS = 1000
 _LASTS_S = 60.0
 """A cause that is only ever noticed, such as a wrong location, counts as present for this long."""
+_CHECKED = ("unresolved conflict", "feed")
+"""These causes are looked for after every cycle."""
 _NOTICES: dict[str, views.AlarmKind] = {
     "silent": "silent train",
     "off_path": "off its path",
@@ -61,8 +63,12 @@ class Alarms:
         searched = ["search for proposals"] * (service.searches.status == "failed")
         if faults := list(service.gateway.faults) + ["cycle"] * cycles.last_failed + searched:
             self._raise("fault", [], f"the {' and the '.join(faults)} failed; see the gateway's log", now_s)
+        for source, health in service.gateway.sources.items():
+            status, cause = health.status(now_s)
+            if cause:
+                self._raise("feed", [], f"{source} is {status}: {cause}", now_s, source)
         for name, alarm in list(self._alarms.items()):
-            alarm.present = now_s - self._seen_s[name] <= (0 if alarm.kind == "unresolved conflict" else _LASTS_S)
+            alarm.present = now_s - self._seen_s[name] <= (0 if alarm.kind in _CHECKED else _LASTS_S)
             if alarm.kind == "silent train":
                 predicted = ground.plan is None or name[1] in ground.plan.predictions
                 alarm.present = predicted and not (name[1] in ground.links.by_train or name[1] in ground.endings.ended)
@@ -70,8 +76,8 @@ class Alarms:
                 del self._alarms[name]
         self._seen_s = {name: self._seen_s[name] for name in self._alarms}
 
-    def _raise(self, kind: views.AlarmKind, keys: list[str], text: str, now_s: float) -> None:
-        name = (kind, *keys)
+    def _raise(self, kind: views.AlarmKind, keys: list[str], text: str, now_s: float, *about: str) -> None:
+        name = (kind, *keys, *about)
         if name not in self._alarms:
             if len(self._alarms) >= MAX_ALARMS:
                 del self._alarms[min(self._alarms, key=lambda n: (self._alarms[n].present, self._alarms[n].id))]

@@ -9,19 +9,22 @@ from contextlib import asynccontextmanager
 from typing import Any
 
 from aiohttp import web
+from google.protobuf.json_format import MessageToDict
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from gateway._control import proposals, state, trains, views
+from gateway._control import feeds, proposals, state, trains, views
 from gateway._control.alarms import Alarms
 from gateway._control.graph import Corridors
 from gateway._control.metrics import Metrics
 from gateway._control.openapi import Route, document
 from gateway._control.service import Desk, Player
 from gateway._control.stream import Stream
+from gateway._feeds.publishing import trip_updates
 from gateway._ground.board import StaleProposalError, UnknownProposalError
 from gateway._ground.commands import Accept, Command, CommandError, Reject, Withdraw
 from gateway._ground.links import Address
+from gateway._ground.posted import Posted
 
 MAX_BODY_BYTES = 256_000
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
@@ -30,6 +33,7 @@ _FRESH_S = 0.25
 _BUSY_SHARE = 0.1
 """However many clients ask, building the state takes at most this share of the time."""
 _MESSAGES = 200
+_PROTOBUF = "application/x-protobuf"
 
 
 def token_digest(token: str) -> str:
@@ -56,6 +60,7 @@ class Control:
         period = dict.fromkeys(("from", "to"), "Whole seconds since 1970. With both, trains have their lines.")
         after = {"after": f"A message number. Without it, the last {_MESSAGES}."}
         where = {"corridor": "A corridor's id. Without it, that of the train which gains most."}
+        readable = {"format": "json gives the same message as JSON."}
         events, proposal = "cycle, plan, passage, notice, command, proposals", "/v1/proposals/{id}"
         self.routes = [
             Route("GET", "/healthz", "Whether the gateway works, and its clock", self._health, views.Health),
@@ -78,6 +83,9 @@ class Control:
             Route("GET", "/v1/corridors", "The lines that can be drawn", self._list_corridors, list[views.CorridorRow]),
             Route("GET", "/v1/corridors/{id}", "One with its trains", self._corridor, views.CorridorView, None, period),
             Route("POST", "/v1/alarms/{id}/acknowledgement", "Acknowledge an alarm", self._acknowledge, views.Alarm),
+            Route("POST", "/v1/observations", "Tell where trains are", self._observe, views.Receipt, list[Posted]),
+            Route("GET", "/v1/feeds", "The health of feeds and of those who post", self._feeds, list[views.FeedView]),
+            Route("GET", "/v1/gtfs-rt", "Forecasts as trip updates", self._trip_updates, _PROTOBUF, None, readable),
             Route("GET", "/v1/caller", "Whose the token is", self._caller, views.Caller),
         ]
         if isinstance(desk.service, Player):
@@ -181,6 +189,19 @@ class Control:
         self._stale_s = 0.0
         return player.playing()
 
+    async def _observe(self, request: web.Request) -> views.Receipt:
+        who = self._who(request)
+        return await feeds.take_posted(self.desk, await request.read(), who)
+
+    async def _feeds(self, _: web.Request) -> list[views.FeedView]:
+        return feeds.feed_views(self.desk)
+
+    async def _trip_updates(self, request: web.Request) -> web.Response | dict[str, Any]:
+        message = await trip_updates(self.desk.service.gateway, self.desk.service.now_s())
+        if request.query.get("format") == "json":
+            return dict(MessageToDict(message, preserving_proto_field_name=True))
+        return web.Response(body=message.SerializeToString(), content_type=_PROTOBUF)
+
     async def _units(self, _: web.Request) -> list[views.UnitView]:
         return state.unit_views(self.desk)
 
@@ -258,6 +279,8 @@ async def _problems(
         status, text = 400, "; ".join(faults)
         if any("datetime" in fault["type"] or "timezone" in fault["type"] for fault in error.errors()):
             text += "; write a time like 2026-06-15T08:40:00+02:00"
+    except feeds.MalformedListError as error:
+        status, text = 400, str(error)
     except CommandError as error:
         status, text = _REFUSALS.get(type(error), 422), str(error)
     except sqlite3.Error as error:

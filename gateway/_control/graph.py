@@ -80,7 +80,7 @@ class Corridors:
             ]
             known = self._members[number] = railway, members, spans
         railway, members, spans = known
-        keys = [key for key in shown_trains(ground, self._desk.service.now_s()) if key in members]
+        keys = [key for key in shown_trains(self._desk.service.gateway, self._desk.service.now_s()) if key in members]
         if period_s is not None:
             keys += [k for k in desk.service.gateway.history.trains() if k in members and _ran(desk, k, period_s)]
             keys += [

@@ -54,6 +54,15 @@ class Metrics(Collector):
         for verdict, count in {"accepted": 0, **ground.counts, "sent": gateway.traffic.sent}.items():
             datagrams.add_metric([verdict], count)
         yield datagrams
+        observations = CounterMetricFamily(
+            "ovm_observations", "Observations by what became of them", labels=["source", "verdict"]
+        )
+        working = GaugeMetricFamily("ovm_feed_ok", "0 while a source has stopped, lags or lies", labels=["source"])
+        for source, health in gateway.sources.items():
+            working.add_metric([source], not health.status(self._service.now_s())[1])
+            for verdict, count in health.counts.items():
+                observations.add_metric([source, verdict], count)
+        yield from (observations, working)
         for name, text, count in (
             ("cycles", "Cycles run", cycles.done),
             ("cycles_failed", "Cycles that gave no plan", cycles.failed),

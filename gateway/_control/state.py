@@ -4,6 +4,7 @@ import asyncio
 from typing import Any
 
 from gateway._control import views
+from gateway._control.feeds import feed_views
 from gateway._control.proposals import proposal_views, search_view
 from gateway._control.service import Desk, Player
 from gateway._control.trains import conflict_views, shown_trains, train_row
@@ -42,7 +43,7 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
     """Gives way to reports every few trains."""
     service, rows, conflicts = desk.service, [], []
     now_s = service.now_s()
-    for count, key in enumerate(shown_trains(service.gateway.ground, now_s), 1):
+    for count, key in enumerate(shown_trains(service.gateway, now_s), 1):
         if key in service.gateway.ground.railway.trains:
             rows.append(train_row(desk, key, now_s))
         if count % _BATCH == 0:
@@ -67,6 +68,7 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
         search=search_view(desk),
         proposals=proposal_views(desk),
         regulation=_regulation(desk, now_s),
+        feeds=feed_views(desk),
         trains=rows,
         conflicts=conflicts,
         commands=[order_view(desk, order) for order in gateway.ground.operations.orders.values()],

@@ -10,7 +10,10 @@ from gateway._control import views
 from gateway._control.service import Desk
 from gateway._ground.ground import Ground
 from gateway._ground.passages import AT_STOP_M
+from gateway._service.gateway import Gateway
 from ovm import Conflict, Direction, Path, Plan, Prediction, Railway, Target
+from ovm._experience.recovery import TERMS
+from ovm._experience.run import Estimate
 
 MAX_CONFLICTS = 500
 _NEAR_M = 1000.0
@@ -18,10 +21,19 @@ _MOST_ROUTES = 100
 _ENDED_SHOWN_S = 900.0
 
 
-def shown_trains(ground: Ground, now_s: float) -> list[str]:
-    """Those that are predicted within the horizon, any other whose unit is heard, and those that have just ended."""
+def shown_trains(gateway: Gateway, now_s: float) -> list[str]:
+    """Those that are predicted or cancelled within the horizon, heard, observed under way, or have just ended."""
+    ground = gateway.ground
+    trains = ground.railway.trains
+    soon_s = now_s + ground.railway.rules.horizon_s
+    observed = (key for key, fix in ground.tracker.fixes.items() if fix.state.observed)
+    others = [
+        *(key for key in observed if trains[key].departure_s < soon_s and gateway.forecasts.published(key, now_s)),
+        *(key for key in ground.cancelled if key in trains and trains[key].departure_s < soon_s),
+    ]
+    others = [key for key in others if key not in ground.cancelled or now_s < trains[key].arrival_s]
     ended = (key for key, own in ground.endings.ended.items() if now_s < own.time_s + _ENDED_SHOWN_S)
-    keys = dict.fromkeys((*(ground.plan.predictions if ground.plan else ()), *ground.links.by_train, *ended))
+    keys = dict.fromkeys((*(ground.plan.predictions if ground.plan else ()), *ground.links.by_train, *ended, *others))
     return [key for key in keys if key in ground.railway.trains]
 
 
@@ -57,6 +69,10 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
     call, delay_s = train.calls[stop], None
     if prediction is not None and (scheduled_s := call.arrival_s or call.departure_s) is not None:
         delay_s = round(max(_reaches_s(prediction, path.calls_m[stop])[0] - scheduled_s, 0.0), 1)
+    if fix is not None and fix.state.observed and (estimate := desk.service.gateway.forecasts.published(key, now_s)):
+        stop = next((n for n in range(estimate.first, len(train.calls)) if train.calls[n].stops), len(train.calls) - 1)
+        call = train.calls[stop]
+        delay_s = round(max(estimate.arrival_s.item(stop - estimate.first) - _published_s(ground, key, stop), 0.0), 1)
     targets = [target for target in (link.targets if link else ()) if target.run_m >= run_m - 1]
     advice = min(targets, key=lambda t: (not (t.binding and t.reason), not t.mandatory), default=None)
     place = path.place(run_m)
@@ -88,6 +104,10 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         row.runs_as = successor.number if successor else None
     elif fix is not None and run_m >= path.length_m - AT_STOP_M and (link is None or not fix.state.speed_mps):
         row.status = "arrived"
+    elif key in ground.cancelled and link is None:
+        row.status = "cancelled"
+    elif fix is not None and fix.state.observed:
+        row.status = "observed" if fix.state.run_m > AT_STOP_M or now_s > train.departure_s else "due"
     elif key in ground.operations.withheld:
         row.status = "withheld"
     elif link is not None:
@@ -95,6 +115,30 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
     elif fix is not None:
         row.status = "silent"
     return row
+
+
+def _published_s(ground: Ground, key: str, call: int) -> float:
+    """A feed's delays count from the published arrival, which the working one may be a little before."""
+    train = ground.railway.trains[key]
+    listing = ground.timetable.listings.get(key)
+    working_s = train._arrives_s(call)
+    there = (stop for stop in (listing.stops() if listing else ()) if stop.station == train.calls[call].station)
+    return min(
+        (stop.arrival_s for stop in there if stop.arrival_s), key=lambda s: abs(s - working_s), default=working_s
+    )
+
+
+def _forecast(desk: Desk, estimate: Estimate | None, call: int) -> views.ForecastView | None:
+    if estimate is None or (ahead := call - estimate.first) < 0:
+        return None
+    parts_s = {"delay now": estimate.delay_s, **dict(zip(TERMS, estimate.parts_s[ahead].tolist(), strict=True))}
+    parts_s["the plan"] = estimate.arrival_s.item(ahead) - estimate.booked_s.item(ahead) - sum(parts_s.values())
+    return views.ForecastView(
+        arrival=desk.time(round(estimate.arrival_s[ahead])),
+        earliest=desk.time(round(estimate.earliest_s[ahead])),
+        latest=desk.time(round(estimate.latest_s[ahead])),
+        because={name: round(seconds) for name, seconds in parts_s.items() if round(seconds)},
+    )
 
 
 def _reaches_s(prediction: Prediction, run_m: float) -> tuple[float, float]:
@@ -111,7 +155,8 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     ground = desk.service.gateway.ground
     railway, prediction, link = ground.railway, prediction_of(ground, key), ground.links.by_train.get(key)
     calls = []
-    for call, run_m in zip(railway.trains[key].calls, railway.paths[key].calls_m, strict=True):
+    estimate = desk.service.gateway.forecasts.published(key, now_s)
+    for number, (call, run_m) in enumerate(zip(railway.trains[key].calls, railway.paths[key].calls_m, strict=True)):
         known = prediction is not None and prediction.run_m[0] <= run_m <= prediction.run_m[-1] + 1
         lower_s, upper_s = _reaches_s(prediction, run_m) if prediction is not None and known else (None, None)
         calls.append(
@@ -123,6 +168,7 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
                 departure=desk.maybe(call.departure_s),
                 earliest=desk.maybe(lower_s),
                 latest=desk.maybe(upper_s),
+                forecast=_forecast(desk, estimate, number),
             )
         )
     top_mps, planned = railway.trains[key].formation.max_speed_mps, []

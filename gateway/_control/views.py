@@ -6,10 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from gateway._feeds.health import Status
 from gateway._ground.commands import Command
 from ovm import Call, Connection, Decision, Onward
 
-AlarmKind = Literal["silent train", "off its path", "two units", "unresolved conflict", "cycle overrun", "fault"]
+AlarmKind = Literal[
+    "silent train", "off its path", "two units", "unresolved conflict", "cycle overrun", "fault", "feed"
+]
 Polyline = list[tuple[float, float]]
 
 
@@ -53,12 +56,15 @@ class TrainRow:
 
     `advice` is the next target that holds the train back, or else the mandatory one. A train that has `ended`
     `runs_as` another. One that is `changed` has other tracks, stops or vehicles than the timetable gives it.
+    One that is `observed` has no unit that is heard, and is known from a feed; its speed is a guess.
     """
 
     key: str
     train: str
     category: str
-    status: Literal["advised", "not advised", "withheld", "silent", "unheard", "due", "arrived", "ended"]
+    status: Literal[
+        "advised", "not advised", "withheld", "silent", "unheard", "due", "arrived", "ended", "observed", "cancelled"
+    ]
     run_m: float
     track: str
     pos_m: float
@@ -268,6 +274,36 @@ class PriorityView:
 
 
 @dataclass(slots=True, kw_only=True)
+class FeedView:
+    """`age_s` is that of its newest news. `observations` counts them by what became of them."""
+
+    name: str
+    kind: str
+    status: Status
+    cause: str
+    age_s: float | None
+    observations: dict[str, int]
+    last_refusal: str
+
+
+@dataclass(slots=True, kw_only=True)
+class Refused:
+    """`index` counts the entries of the list from 0."""
+
+    index: int
+    verdict: str
+    why: str
+
+
+@dataclass(slots=True, kw_only=True)
+class Receipt:
+    """`accepted` includes observations that are in order and say nothing new."""
+
+    accepted: int
+    refused: list[Refused]
+
+
+@dataclass(slots=True, kw_only=True)
 class State:
     """`datagrams` counts those received by what became of them."""
 
@@ -288,10 +324,23 @@ class State:
     search: SearchView
     proposals: list[ProposalView]
     regulation: RegulationView | None = None
+    feeds: list[FeedView] = field(default_factory=list)
+
+
+@dataclass(slots=True, kw_only=True)
+class ForecastView:
+    """The best estimate of an arrival, and bounds that hold 95 in 100. `because` has the parts of its delay."""
+
+    arrival: datetime
+    earliest: datetime
+    latest: datetime
+    because: dict[str, float]
 
 
 @dataclass(slots=True, kw_only=True)
 class CallView:
+    """`earliest` and `latest` are the bounds of the plan."""
+
     station: str
     run_m: float
     stops: bool
@@ -299,6 +348,7 @@ class CallView:
     departure: datetime | None
     earliest: datetime | None
     latest: datetime | None
+    forecast: ForecastView | None = None
 
 
 @dataclass(slots=True, kw_only=True)

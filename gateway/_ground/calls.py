@@ -42,7 +42,7 @@ def listing(railway: Railway, train: Train, station: str) -> Train:
         return train
     listed_m = [run_m for call, run_m in zip(train.calls, path.calls_m, strict=True) if call.station == station]
     calls = list(train.calls)
-    for run_m in sorted(_passes_m(railway, path, station), reverse=True):
+    for run_m in sorted(passes_m(railway, path, station), reverse=True):
         if 0 < run_m < path.length_m and all(abs(run_m - other_m) > _SAME_STATION_M for other_m in listed_m):
             listed_m.append(run_m)
             index = bisect_right(path.calls_m, run_m) - 1
@@ -60,7 +60,7 @@ def listing(railway: Railway, train: Train, station: str) -> Train:
     return train if len(calls) == len(train.calls) else replace(train, calls=tuple(calls))
 
 
-def _passes_m(railway: Railway, path: Path, station: str) -> list[float]:
+def passes_m(railway: Railway, path: Path, station: str) -> list[float]:
     tracks = (railway.infrastructure.tracks[name] for name in railway._network.tracks_at(station))
     places = (Place(track.id, centre_m(track, station), direction) for track in tracks for direction in Direction)
     return [run_m for place in places for run_m in path.visits_m(place)]

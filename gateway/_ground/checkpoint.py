@@ -15,7 +15,7 @@ from gateway._ground.ground import Ground
 from gateway._ground.links import Address, Link
 from gateway._ground.tracker import Fix
 from gateway._ground.units import Unit
-from ovm import Call, Plan, SpeedAdvice, Target
+from ovm import Call, Plan, SpeedAdvice, Target, TrainState
 from ovm._cycle.result import Carry
 
 
@@ -38,6 +38,8 @@ class Checkpoint:
     ended: Mapping[str, Succession] = field(default_factory=dict)
     expected: Mapping[str, Succession] = field(default_factory=dict)
     newcomers: tuple[str, ...] = ()
+    doubted: Mapping[str, tuple[TrainState, ...]] = field(default_factory=dict)
+    cancelled: Mapping[str, str] = field(default_factory=dict)
 
 
 def checkpoint(ground: Ground) -> Checkpoint:
@@ -60,6 +62,8 @@ def checkpoint(ground: Ground) -> Checkpoint:
         ended=ground.endings.ended,
         expected=ground.endings.expected,
         newcomers=tuple(sorted(ground.endings.newcomers)),
+        doubted=ground.tracker.doubted,
+        cancelled=ground.cancelled,
     )
 
 
@@ -78,6 +82,8 @@ def resume(ground: Ground, saved: Checkpoint) -> None:
     }
     ground.tracker.fixes = {key: fix for key, fix in saved.fixes.items() if key in trains}
     ground.tracker.searched_s = dict(saved.searched_s)
+    ground.tracker.doubted = dict(saved.doubted)
+    ground.cancelled = dict(saved.cancelled)
     ground.endings.ended = dict(saved.ended)
     ground.endings.expected = dict(saved.expected)
     ground.endings.newcomers = set(saved.newcomers)

@@ -11,11 +11,15 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from gateway._ground.bracketing import AT_STATION_M
 from gateway._ground.commands import Order
+from gateway._ground.directory import Directory
 from gateway._ground.endings import Endings
 from gateway._ground.events import Event, NewPlan, Notice
 from gateway._ground.links import Address, Datagram, Link, Links
 from gateway._ground.locations import kind_of
+from gateway._ground.observations import Delivery, Observation, Outcome
+from gateway._ground.observer import Observer
 from gateway._ground.operations import Operations
 from gateway._ground.surprise import surprises
 from gateway._ground.tracker import Rejection, Tracker
@@ -26,12 +30,14 @@ from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
 from ovm._dispatch.proposals.measures import with_connections
+from railml._gtfs.listing import Listing
 
 _REFUSAL_GAP_S = 1.0
 _CYCLE_GAP_S = 0.5
 _NEWCOMER_S = 1.0
 _START_UP_S = 5.0
 """No cycle is asked for until every running train has had time to report once."""
+_BOARDING_S = 60.0
 _MAX_EVENTS = 100_000
 
 
@@ -50,6 +56,8 @@ class Timetable(NamedTuple):
     sfera: Terms = Terms()
     formations: Mapping[str, Formation] = {}
     """By name, also those that no train has. Looking up one that is faulty raises ValueError."""
+    listings: Mapping[str, Listing] = {}
+    """By key, how a GTFS feed names its trains."""
 
 
 class Hearing(NamedTuple):
@@ -71,6 +79,10 @@ def fitted_trains(railway: Railway, fitted: Sequence[str], unequipped: Sequence[
     )
 
 
+def _directory(timetable: Timetable) -> Directory:
+    return Directory(timetable.railway.infrastructure, timetable.listings)
+
+
 class Ground:
     """With `permits`, only those units are heard, and every datagram is signed."""
 
@@ -86,6 +98,9 @@ class Ground:
         self.units = Units(permits)
         self.links = Links(self.units, self.tracker.atlas)
         self.endings = Endings(self.operations, self.tracker, self.links, self.events)
+        self.observer = Observer(self.operations, self.tracker, self.links, self.events, _directory(timetable))
+        self.cancelled: dict[str, str] = {}
+        """The trains that a feed lists as cancelled, each with that feed. A unit that reports overrules it."""
         self.unlinked: set[str] = set()
         """Trains that have lost their unit, until the caller has saved their last position."""
         self._fitted = fitted_trains(timetable.railway, timetable.fitted, timetable.unequipped)
@@ -105,6 +120,8 @@ class Ground:
         """Changes to another timetable, such as that of the next day. Trains that are in both carry on."""
         self.timetable = timetable
         self.operations.timetable, self.operations.standing = timetable.railway, timetable.works
+        self.observer.directory = _directory(timetable)
+        self.cancelled = {key: source for key, source in self.cancelled.items() if key in timetable.railway.trains}
         self.derive(anew=True)
 
     def permit(self, permits: Mapping[int, Permit] | None) -> None:
@@ -122,7 +139,7 @@ class Ground:
         if self.operations.expire(now_s):
             self.derive()
         operations = self.operations
-        states = self.states()
+        states = {key: state for key, state in self.states().items() if not self._is_waiting(key, state, now_s)}
         states |= {key: replace(states[key], takes_advice=False) for key in operations.withheld & states.keys()}
         self._moved.clear()
         self.wants_cycle_s, self._rested_s = math.inf, max(now_s + _CYCLE_GAP_S, self._rested_s or 0.0)
@@ -132,12 +149,53 @@ class Ground:
             fitted=self._fitted,
             closures=operations.closures,
             restrictions=operations.restrictions,
-            halted_s=operations.halted_s,
+            halted_s=self._announced_s(now_s) | operations.halted_s,
             previous=self.plan,
             decisions=tuple(d for d in operations.measures.decisions if d.until_s is None or d.until_s > now_s),
             connections=with_connections(self.timetable.connections, operations.measures.connections),
-            ended=self.endings.off_the_line(),
+            ended=self.endings.off_the_line() | self.not_running() & self.cancelled.keys(),
         )
+
+    def not_running(self) -> set[str]:
+        """The trains that a command has cancelled, or a feed and whose unit is not heard."""
+        return self.operations.cancelled | (self.cancelled.keys() - self.links.by_train.keys())
+
+    def _announced_s(self, now_s: float) -> dict[str, float]:
+        """When an operator expects each train that has not started to leave."""
+        expected = ((key, fix.expected) for key, fix in self.tracker.fixes.items())
+        return {key: own.time_s for key, own in expected if own and not own.run_m and own.time_s > now_s}
+
+    def _is_waiting(self, key: str, state: TrainState, now_s: float) -> bool:
+        """Feeds show a train at its origin long before it leaves, and do not say on which track."""
+        if not state.observed or state.run_m > AT_STATION_M:
+            return False
+        # A forecast does not even say that it is there.
+        guessed = self.tracker.fixes[key].expected is not None
+        return guessed or now_s < self.railway.trains[key].departure_s - _BOARDING_S
+
+    def observe(self, delivery: Delivery, now_s: float) -> list[Outcome]:
+        """Takes any observations from any source, in the order of their times. Gives an outcome for each."""
+        for key in delivery.running:
+            if self.cancelled.get(key) == delivery.source:
+                del self.cancelled[key]
+        self.cancelled |= dict.fromkeys(self.railway.trains.keys() & delivery.cancelled, delivery.source)
+        outcomes = {}
+        for number, seen in sorted(enumerate(delivery.observations), key=lambda entry: entry[1].time_s):
+            try:
+                outcomes[number] = self._observe(seen, now_s)
+            except Exception as error:
+                # One bad train must not cost the others their observations.
+                outcomes[number] = Outcome("failed", why=repr(error))
+        return [outcomes[number] for number in sorted(outcomes)]
+
+    def _observe(self, seen: Observation, now_s: float) -> Outcome:
+        if (train := self.observer.run_of(seen)) is None:
+            return Outcome("unknown train", why=f'no train "{seen.train}" runs around that time')
+        outcome = self.observer.take(train, seen, now_s)
+        if outcome.verdict == "off the path" and self.observer.divert(train, seen, now_s):
+            self.derive()
+            outcome = self.observer.take(self.railway.trains[train.key], seen, now_s)
+        return outcome
 
     def hear(self, data: bytes, address: Address, now_s: float) -> Hearing:
         """Takes any bytes from anyone."""

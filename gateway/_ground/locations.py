@@ -33,7 +33,7 @@ def locate(
     if isinstance(location, RunLocation):
         return location.run_m if -_OVERRUN_M <= location.run_m <= path.length_m + _OVERRUN_M else None
     visits_m = path.visits_m(location) or (path.visits_m(location.turned()) if standing else [])
-    return _likeliest(train, path, visits_m, time_s, last)
+    return likeliest(train, path, visits_m, time_s, last)
 
 
 def on_time_m(train: Train, path: Path, time_s: float) -> float:
@@ -41,7 +41,7 @@ def on_time_m(train: Train, path: Path, time_s: float) -> float:
     return float(np.interp(time_s, times_s, runs_m))
 
 
-def _likeliest(
+def likeliest(
     train: Train, path: Path, visits_m: Sequence[float], time_s: float, last: TrainState | None
 ) -> float | None:
     """Of several visits to a place: the one that the last state leads to, or else the one that the timetable does."""
@@ -72,8 +72,8 @@ class Atlas:
     def run_m(self, train: Train, report: Report, time_s: float, last: TrainState | None) -> float | None:
         path, location = self._operations.railway.paths[train.key], report.location
         if isinstance(location, GnssLocation):
-            visits_m = self._chart(path).visits_m(*location, GNSS_WITHIN_M + 3 * report.accuracy_m)
-            return _likeliest(train, path, visits_m, time_s, last)
+            visits_m = self.chart(path).visits_m(*location, GNSS_WITHIN_M + 3 * report.accuracy_m)
+            return likeliest(train, path, visits_m, time_s, last)
         if isinstance(location, RunLocation) and (scale := self._scale(train.key)):
             location = RunLocation(scale.actual_m(location.run_m))
         return locate(train, path, location, time_s, report.speed_mps == 0, last)
@@ -81,7 +81,7 @@ class Atlas:
     def location(self, key: str, run_m: float, kind: Kind) -> Location:
         """In the kind that a unit uses, as far as the wire can carry it."""
         path = self._operations.railway.paths[key]
-        if kind == "gnss" and (chart := self._chart(path)):
+        if kind == "gnss" and (chart := self.chart(path)):
             return GnssLocation(*chart.degrees(run_m))
         if kind == "track":
             place = path.place(run_m)
@@ -95,7 +95,7 @@ class Atlas:
     def actual_m(self, key: str, run_m: float) -> float:
         return scale.actual_m(run_m) if (scale := self._scale(key)) else run_m
 
-    def _chart(self, path: Path) -> Chart:
+    def chart(self, path: Path) -> Chart:
         if path not in self._charts:
             self._charts[path] = Chart(self._operations.railway.infrastructure, path)
         return self._charts[path]

@@ -118,7 +118,7 @@ class Operations:
     def _read_orders(self) -> None:
         works = list(self.standing)
         self._added: dict[str, Train] = {}
-        self._cancelled: set[str] = set()
+        self.cancelled: set[str] = set()
         self.withheld: set[str] = set()
         self.halted_s: dict[str, float] = {}
         for order in self.orders.values():
@@ -126,7 +126,7 @@ class Operations:
                 case commands.AddTrain() if (train := added_train(self.timetable, command)) is not None:
                     self._added[train.key] = train
                 case commands.CancelTrain():
-                    self._cancelled.add(order.key)
+                    self.cancelled.add(order.key)
                 case commands.WithholdAdvice():
                     self.withheld.add(order.key)
                 case commands.Halt():
@@ -165,14 +165,14 @@ class Operations:
         )
 
     def _railway_with(self, trains: Mapping[str, Train]) -> Railway:
-        if not (trains or self._cancelled):
+        if not (trains or self.cancelled):
             return self.timetable
         # A train that is as before stays the same object, and so keeps what has been computed for it.
         same_line = self.railway.infrastructure is self.timetable.infrastructure
         before = self.railway if same_line else self.timetable
         kept = {key: before.trains[key] if before.trains.get(key) == new else new for key, new in trains.items()}
         every = {**self.timetable.trains, **kept}
-        return before.with_trains(train for key, train in every.items() if key not in self._cancelled)
+        return before.with_trains(train for key, train in every.items() if key not in self.cancelled)
 
 
 def works_of(command: commands.CloseTrack | commands.RestrictSpeed) -> Closure | Restriction:

@@ -22,14 +22,28 @@ _RETRY_DIVERSION_S = 5.0
 _TRIED_STATIONS = 2
 
 
+class Expected(NamedTuple):
+    """When an operator expects a train to reach a place, or to leave its origin."""
+
+    run_m: float
+    time_s: float
+
+
 @dataclass(slots=True, kw_only=True)
 class Fix:
-    """`binding` is off once the unit has signed off, so that the next report may be from anywhere."""
+    """`binding` is off once the unit has signed off, so that the next report may be from anywhere.
+
+    The last three are for a train without a unit: the time of its last observation, for how long that has only
+    repeated its position, and the operator's forecast if the position is only guessed from that.
+    """
 
     state: TrainState
     progress: passages.Progress
     binding: bool = True
     doubted: tuple[TrainState, ...] = ()
+    seen_s: float = 0.0
+    repeated_s: float = 0.0
+    expected: Expected | None = None
 
 
 class Rejection(NamedTuple):
@@ -44,6 +58,8 @@ class Tracker:
         self.fixes: dict[str, Fix] = {}
         self.searched_s: dict[str, float] = {}
         """When a search for a diversion last failed."""
+        self.doubted: dict[str, tuple[TrainState, ...]] = {}
+        """For a train without a unit, the refused observations that agree with each other."""
 
     def run_of(self, frame: Frame, last_key: str) -> Train | None:
         """A number may run several times a day. However late it is, a unit stays with its run until that ends."""
@@ -139,10 +155,11 @@ class Tracker:
         self.atlas.forget()
         self.searched_s.clear()
         self.fixes = {key: fix for key, fix in self.fixes.items() if key in railway.trains}
+        self.doubted = {key: own for key, own in self.doubted.items() if key in railway.trains}
         moved = {key for key in railway.trains if key in before.trains and not _same(before, railway, key)}
         for key in moved & self.fixes.keys():
             fix = self.fixes[key]
-            fix.state = replace(fix.state, run_m=_carried_m(before, railway, key, fix.state.run_m))
+            fix.state = replace(fix.state, run_m=_carried_m(before, railway, key, fix.state.run_m), short_of_m=None)
             fix.progress = passages.first_seen(railway.trains[key], railway.paths[key], fix.state)
         return moved
 
@@ -157,21 +174,21 @@ def _carried_m(before: Railway, after: Railway, key: str, run_m: float) -> float
     return min(path.visits_m(old.place(run_m)), key=lambda visit_m: abs(visit_m - scaled_m), default=scaled_m)
 
 
-def _top_mps(train: Train) -> float:
+def top_mps(train: Train) -> float:
     return max(own.max_speed_mps for own in train.formations) if train._reforms else train.formation.max_speed_mps
 
 
 def too_fast(train: Train, report: Report) -> str:
-    top_mps = _top_mps(train)
-    if report.speed_mps <= top_mps * SPEED_MARGIN:
+    most_mps = top_mps(train)
+    if report.speed_mps <= most_mps * SPEED_MARGIN:
         return ""
-    return f"{report.speed_mps * 3.6:.0f} km/h in a train that runs {top_mps * 3.6:.0f}"
+    return f"{report.speed_mps * 3.6:.0f} km/h in a train that runs {most_mps * 3.6:.0f}"
 
 
 def _reachable(train: Train, last: TrainState, state: TrainState) -> bool:
     margin_m = JUMP_M + 3 * (last.accuracy_m + state.accuracy_m)
-    top_mps = max(_top_mps(train) * 1.1, last.speed_mps, state.speed_mps)
-    reach_m = top_mps * abs(state.time_s - last.time_s)
+    most_mps = max(top_mps(train) * 1.1, last.speed_mps, state.speed_mps)
+    reach_m = most_mps * abs(state.time_s - last.time_s)
     low_m, high_m = (0.0, reach_m) if state.time_s >= last.time_s else (-reach_m, 0.0)
     return low_m - margin_m <= state.run_m - last.run_m <= high_m + margin_m
 

@@ -14,6 +14,7 @@ from datetime import date
 
 from gateway._capture import notes
 from gateway._capture.recorder import Recorder
+from gateway._feeds.health import Health
 from gateway._ground import passages
 from gateway._ground.board import Board
 from gateway._ground.checkpoint import checkpoint
@@ -22,10 +23,12 @@ from gateway._ground.events import Event
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.interpretation import interpret
 from gateway._ground.links import Address, Datagram, is_topic
+from gateway._ground.observations import Delivery, Outcome
 from gateway._ground.tracker import Fix
 from gateway._ground.units import FIRST_SFERA_UNIT, MAX_AHEAD_S, Permit, Unit
 from gateway._priorities.book import RuleError
 from gateway._priorities.regulator import Regulator
+from gateway._service.forecasts import Forecasts
 from gateway._service.history import History
 from gateway._service.traffic import Traffic
 from gateway._sfera.edge import Edge
@@ -46,6 +49,9 @@ class Gateway:
     def __init__(self, ground: Ground, sessions: Sessions | None = None) -> None:
         self.ground, self.sfera = ground, Edge(ground, sessions)
         self.traffic, self.history = Traffic(), History()
+        self.forecasts = Forecasts(ground)
+        self.sources: dict[str, Health] = {}
+        """The feeds, and those who post observations, by name."""
         self.board = Board(ground, lambda: self.regulator.priorities() if self.regulator else None)
         self.regulator: Regulator | None = None
         self.priorities_file: sqlite3.Connection | None = None
@@ -82,6 +88,7 @@ class Gateway:
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
         ground.endings.ended = dict(store.endings.saved)
         ground.endings.prune()
+        self.forecasts.experience.restore(store.lessons())
         sessions = store.sessions()
         next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
         trains = (ground.railway.trains[s.key] for s in sessions.values() if s.key in ground.railway.trains)
@@ -109,6 +116,18 @@ class Gateway:
             comment = "" if accepted else hearing.verdict
             self._write(lambda recorder: recorder.datagram(now_s, address, self._local, data, True, comment))
         return self._out(hearing.answers, now_s) if hearing.answers else hearing.answers
+
+    def observe(self, delivery: Delivery, now_s: float) -> list[Outcome]:
+        self._note(notes.Observed(time_s=now_s, delivery=delivery))
+        outcomes = self.ground.observe(delivery, now_s)
+        self.settle(now_s, [])
+        keys = dict.fromkeys(own.key for own in outcomes if own.key)
+        self.forecasts.renew(keys, now_s)
+        if (health := self.sources.get(delivery.source)) is not None:
+            health.judge(outcomes)
+            arrivals_s = (time_s for key in keys for time_s in self.forecasts.estimates[key].arrival_s[-1:].tolist())
+            health.awaited_until_s = max([health.awaited_until_s, *arrivals_s])
+        return outcomes
 
     def begin_cycle(self, now_s: float) -> tuple[Railway, Snapshot]:
         if self._recorder is not None and (self._recorder.full or self._rotate):
@@ -202,12 +221,27 @@ class Gateway:
             for listener in self.listeners:
                 listener(event)
         self._write(Recorder.flush)
+        self.forecasts.learn(events)
+        self.forecasts.follow_units(keys, now_s)
         if self.regulator is not None:
             try:
                 self.regulator.see(events)
             except sqlite3.Error as error:
                 self._fault("priorities", error)
         self._save(now_s, events, keys)
+        if now_s > self._pruned_s + _PRUNE_S:
+            self._pruned_s = now_s
+            self.forecasts.prune(now_s)
+            self._tidy(now_s)
+
+    def _tidy(self, now_s: float) -> None:
+        """Saves what has been learnt, and deletes what is too old to keep."""
+        if self.store is not None:
+            try:
+                self.store.keep_lessons(self.forecasts.experience.lessons())
+                self.store.prune(now_s)
+            except sqlite3.Error as error:
+                self._fault("state file", error)
 
     def _save(self, now_s: float, events: list[Event], keys: list[str]) -> None:
         ground = self.ground
@@ -230,15 +264,13 @@ class Gateway:
             ground.unlinked.clear()
             self.store.diversions.keep(ground.operations.diversions)
             self.store.endings.keep(ground.endings.ended)
-            if now_s > self._pruned_s + _PRUNE_S:
-                self._pruned_s = now_s
-                self.store.prune(now_s)
             self.faults.pop("state file", None)
         except sqlite3.Error as error:
             self._fault("state file", error)
 
     def close(self, now_s: float) -> None:
         self.settle(now_s, list(self.ground.links.by_train))
+        self._tidy(now_s)
         self._write(Recorder.close)
         self._recorder = None
         if self.store is not None:

@@ -17,6 +17,7 @@ from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.commands import Command, Order, Reload
 from gateway._ground.ground import Timetable
 from gateway._ground.links import Address, Datagram, is_topic
+from gateway._ground.observations import Delivery, Outcome
 from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
@@ -121,6 +122,18 @@ class Server:
         self._send(datagrams)
         self._wake.set()
         return order
+
+    async def observe(self, delivery: Delivery) -> list[Outcome]:
+        """Gives an outcome for each observation. A long delivery is taken in parts, with reports heard in between."""
+        order = sorted(range(len(delivery.observations)), key=lambda index: delivery.observations[index].time_s)
+        outcomes: dict[int, Outcome] = {}
+        for start in range(0, max(len(order), 1), _BATCH):
+            part = order[start : start + _BATCH]
+            whole = delivery if start == 0 else Delivery(source=delivery.source)
+            batch = replace(whole, observations=tuple(delivery.observations[index] for index in part))
+            outcomes.update(zip(part, self.gateway.observe(batch, self.now_s()), strict=True))
+            await asyncio.sleep(0)
+        return [outcomes[index] for index in range(len(order))]
 
     def receive(self, data: bytes, address: Address) -> None:
         ground = self.gateway.ground

@@ -32,6 +32,12 @@ MIGRATIONS = (
     CREATE TABLE diversions (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE endings (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     """,
+    """
+    CREATE TABLE experience (
+        what TEXT NOT NULL, whose TEXT NOT NULL, place TEXT NOT NULL, json TEXT NOT NULL,
+        PRIMARY KEY (what, whose, place)
+    );
+    """,
 )
 
 

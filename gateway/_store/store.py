@@ -15,6 +15,7 @@ from gateway._sfera.sessions import Session
 from gateway._store.mirror import Mirror
 from gateway._store.schema import StateFileError, open_database
 from ovm import Call, Reason, Target, TrainState
+from ovm._experience.experience import Lesson
 
 LEASE_S = 1.0
 """A time mark is saved this far ahead of its use. After a restart, frames up to the mark are not heard."""
@@ -115,6 +116,15 @@ class Store:
                     database.execute("REPLACE INTO actuals VALUES (?, ?, ?, ?, ?, ?, ?, ?)", (*call, *times))
             rows = ((key, s.time_s, s.run_m, s.speed_mps, s.accuracy_m) for key, s in positions.items())
             database.executemany("REPLACE INTO positions VALUES (?, ?, ?, ?, ?)", rows)
+
+    def lessons(self) -> list[Lesson]:
+        rows = self.database.execute("SELECT * FROM experience")
+        return [Lesson(what, whose, place, json.loads(text)) for what, whose, place, text in rows]
+
+    def keep_lessons(self, lessons: Iterable[Lesson]) -> None:
+        rows = ((what, whose, place, json.dumps(values)) for what, whose, place, values in lessons)
+        with self.database as database:
+            database.executemany("REPLACE INTO experience VALUES (?, ?, ?, ?)", rows)
 
     def prune(self, now_s: float) -> None:
         """Deletes a bounded number of rows, so that shortening the retention does not stall the gateway."""

@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from os import environ as X
 
+from ovm._cycle.bystanders import conflicts_with
 from ovm._cycle.connections import find_transfers, keep_connections
 from ovm._cycle.fleet import Fleet
-from ovm._cycle.forecast import MAX_WIDENING_S, Forecast
+from ovm._cycle.forecast import Forecast
 from ovm._cycle.itinerary import Itinerary, itinerary_of, new_itinerary
 from ovm._cycle.meetings import Meeting, Meetings
+from ovm._cycle.news import MAX_WIDENING_S
 from ovm._cycle.ordering import Ordering
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
@@ -37,8 +40,10 @@ def plan(railway: Railway, snapshot: Snapshot) -> Plan:
 
     A state that names no train of the railway, or holds a value that is not finite, is ignored.
     """
-    cycle = Cycle(railway, snapshot)
+    cycle = Cycle(railway, snapshot, advising=True)
     cycle.resolve()
+    if not X.get("NOCLOSE") and cycle.close_up():
+        cycle.resolve()
     return cycle.finish()
 
 
@@ -57,9 +62,13 @@ def prepare(railway: Railway, time_s: float) -> None:
 
 
 class Cycle:
-    """Everything up to the resolution of conflicts happens on construction."""
+    """Everything up to the resolution of conflicts happens on construction.
 
-    def __init__(self, railway: Railway, snapshot: Snapshot) -> None:
+    A cycle that is `advising` leaves out of it the trains of which there is no news. One that only looks at what
+    would happen takes them to run by the timetable.
+    """
+
+    def __init__(self, railway: Railway, snapshot: Snapshot, advising: bool = False) -> None:
         self._railway, self._now_s = railway, snapshot.time_s
         self._previous = previous = snapshot.previous or Plan(time_s=snapshot.time_s)
         self.works = Works(railway, snapshot.closures, snapshot.restrictions)
@@ -75,6 +84,9 @@ class Cycle:
         ]
         keep_connections(self.transfers)
         self.decisions = [d for d in snapshot.decisions if d._holds(snapshot.time_s, d.first in snapshot.states)]
+        self._bystanders: list[Forecast] = []
+        if advising and railway.rules.order == "first_come" and not railway.rules.hold_for_unheard:
+            self._set_aside()
         self.meetings = Meetings(railway, Fleet(self.forecasts), previous._carry.orders, self._now_s)
         if railway._stock.stays:
             tie(self.meetings, railway._stock)
@@ -84,7 +96,27 @@ class Cycle:
             c for number in precedences.near() for c in precedences[number].overlaps(railway.section_name)
         ]
         self.conflicts += [found for forecast in self.forecasts if forecast.barred for found in self._closed(forecast)]
+        self.conflicts += conflicts_with(self._bystanders, self.forecasts, railway, self._now_s)
         self.resolution = Resolution(precedences, railway.section_name)
+
+    def _set_aside(self) -> None:
+        """A signaller waits for a train that the dispatcher has put first, so others must."""
+        awaited = {decision.first for decision in self.decisions}
+        everyone = self.forecasts
+        if X.get("FIT") == "drop":
+            for own in everyone:
+                if own.state is None and own.advised and own._standing_s == math.inf:
+                    own.known = False
+        self.forecasts = [own for own in everyone if own.known or own.key in awaited]
+        self._bystanders = [own for own in everyone if not (own.known or own.key in awaited)]
+
+    def close_up(self) -> bool:
+        """After resolution. If any train is now to close up, conflicts must be resolved again."""
+        changed = self.resolution.close_up()
+        for forecast in changed:
+            forecast.update()
+            self.meetings.fleet.refresh(self.meetings.fleet.numbers[forecast.key])
+        return bool(changed)
 
     def resolve(self) -> None:
         """A feeder that is held makes its connections later, and those may hold other trains in turn."""
@@ -101,12 +133,16 @@ class Cycle:
         works = bool(snapshot.closures or snapshot.restrictions)
         for key, train in railway.trains.items():
             state = snapshot.states.get(key)
-            if state is not None and not math.isfinite(state.time_s + state.run_m + state.speed_mps + state.accuracy_m):
+            if state is not None and not math.isfinite(
+                state.time_s + state.run_m + state.speed_mps + state.accuracy_m + state.earlier_s
+            ):
                 state = None
             if key in snapshot.ended:
                 continue
             if state is None:
                 far_off = now_s <= train.departure_s - rules.horizon_s - rules.lead_s
+                if X.get("DROP") and (key not in snapshot.fitted or X.get("FIT") == "drop"):
+                    continue
                 if train.on_request or (far_off and not (train._takes and self._workings.is_awaited(key))):
                     continue
                 over = now_s >= train._latest_s + _OVERRUN_S
@@ -187,6 +223,7 @@ class Cycle:
         for number in self.precedences.pressing(self._railway.rules.release_s):
             leading[self.precedences[number].leader].append(self.precedences[number])
         everyone = [*self.forecasts, *self._absent]
+        predicted = [*self.forecasts, *self._bystanders]
         targets = {f.key: self._targets(f, leading.get(f, ())) for f in everyone if f.heard and f.advised}
         advice = {
             f.key: found
@@ -204,7 +241,12 @@ class Cycle:
             and own != (old := before.get(key, ()))
             and any(not t.mandatory and t not in old for t in own)
         }
-        deadlocks = [self._deadlock(meeting) for meeting in (*self.meetings.head_on(), *self.ordering.stuck())]
+        deadlocks = [
+            self._deadlock(meeting)
+            for meeting in (*self.meetings.head_on(), *self.ordering.stuck())
+            # Few feeds tell which track a train is on, so a deadlock that rests on them is seldom real.
+            if not any(train.state is not None and train.state.observed for train in meeting.trains)
+        ]
         trapped = [found for f in self.forecasts if f.barred for found in self._closed(f) if found.why]
         return Plan(
             time_s=self._now_s,
@@ -212,18 +254,18 @@ class Cycle:
             advice=advice,
             conflicts=tuple(sorted([*self.conflicts, *deadlocks], key=_chronological)),
             unresolved=tuple(sorted([*deadlocks, *trapped, *unresolved], key=_chronological)),
-            predictions={forecast.key: prediction(forecast) for forecast in self.forecasts},
+            predictions={forecast.key: prediction(forecast) for forecast in predicted},
             _carry=Carry(
                 memory={
                     **self._gone,
-                    **{forecast.key: forecast.remember((-1, 0.0)) for forecast in self._absent},
+                    **{forecast.key: forecast.remember((-1, 0.0)) for forecast in (*self._absent, *self._bystanders)},
                     **{
                         forecast.key: forecast.remember(self.ordering.asked(forecast), forecast.key in replanned)
                         for forecast in self.forecasts
                     },
                 },
                 orders=self.meetings.orders(),
-                predicted=tuple(forecast.key for forecast in self.forecasts),
+                predicted=tuple(forecast.key for forecast in predicted),
             ),
         )
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle import envelope, learning
+from ovm._cycle import envelope, learning, news
 from ovm._cycle.bounds import Ahead, lower_bound
 from ovm._cycle.itinerary import Itinerary, is_crawl
 from ovm._cycle.result import Memory, Reason, Target
@@ -20,10 +20,6 @@ from ovm._cycle.works import Barrier
 from ovm._railway.rules import Rules
 from ovm._running.compiled import Flags, Floats
 
-FRESH_S = 10.0
-WIDENING = 0.25
-"""The upper bound grows by this share of a report's age beyond FRESH_S."""
-MAX_WIDENING_S = 180.0
 GRACE_S = 30.0
 """A standing train that has not moved this long after it could have is overdue."""
 MAX_OVERDUE_S = 120.0
@@ -84,7 +80,7 @@ class Forecast:
         *("entered", "standing", "due_s", "overdue_s", "blur_s", "whole_buffer_s", "doubt_s", "holds", "kept"),
         *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
         *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
-        *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled"),
+        *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled", "reports", "known", "closing"),
         "__dict__",
     )
 
@@ -103,7 +99,7 @@ class Forecast:
     ) -> None:
         self.itinerary, self.rules, self.now_s, self.state = itinerary, rules, now_s, state
         self.key = itinerary.train.key
-        if state is not None and rules.learn:
+        if state is not None and rules.learn and not state.observed:
             memory = learning.learnt(memory, state, sent)
         at = not_started(itinerary, memory) if state is None else situate(itinerary, state, memory)
         if halted_s is not None and halted_s > max(now_s, at.earliest_s):
@@ -116,12 +112,17 @@ class Forecast:
         self.there_s = self._standing_s if at.mark == 0 and at.waiting and self._standing_s <= now_s else at.earliest_s
         """By when it had come to where it is."""
         age_s = max(now_s - (at.earliest_s if state is None else state.time_s), 0.0)
-        self.heard = state is not None and now_s - state._heard_s <= rules.silent_after_s
+        self.reports, self.heard, self.known = news.NO_NEWS if state is None else news.news_of(state, rules, now_s)
+        if state is None:
+            told = (
+                halted_s is not None or itinerary.wait_s[0] > itinerary.train.departure_s or self._standing_s < math.inf
+            )
+            self.known = fitted or (told and age_s <= news.RELIED_ON_S)
         self.advised = fitted if state is None else self.heard and state.takes_advice
         self.trusted = self.heard and memory.credit >= learning.TRUSTED
         self.followed = self.trusted or (self.heard and memory.credit >= 0 and memory.stop >= 0 and not at.waiting)
         """It is trusted, or has at least been seen to start."""
-        self.front_m = at.run_m + at.speed_mps * age_s * self.heard
+        self.front_m = at.run_m + at.speed_mps * age_s * self.reports
         self.entered = (
             int(self._standing_s <= now_s)
             if state is None
@@ -143,19 +144,23 @@ class Forecast:
         self.stalled = self.overdue_s >= MAX_OVERDUE_S or (state is None and self.overdue_s > 0)
         """Nobody can say when it will move: it is long overdue, or it waits for the vehicles of a train that is."""
 
-        aged_s = min(WIDENING * max(age_s - FRESH_S, 0.0), MAX_WIDENING_S)
+        aged_s = news.widening_s(age_s)
         self.blur_s = 0.0 if state is None or at.waiting else state.accuracy_m / max(at.speed_mps, envelope.SLOW_MPS)
         # A train that was never heard gives no sign of being late, so its widening may shrink like the buffer.
         self.whole_buffer_s = rules.buffer_s + (aged_s if state is None else 0.0)
         self.doubt_s = 0.0 if state is None else aged_s + self.blur_s + self.overdue_s
 
         self.holds: dict[int, Hold] = {}
+        self.closing = {route for route in memory.closing if route >= self.entered} if self.reports else set()
+        """The routes before which it closes up under caution. Until `predict`, those of the last cycle."""
         self.kept: dict[int, Hold] = {}
-        """By mark, the stops at which it waits for a connection."""
+        """By mark, where it waits for a connection, or times its approach to close up."""
         self.promised = {
             mark: target
             for target in (sent if self.heard and self.advised and memory.credit >= 0 else ())
-            if target.time_bound == "upper" and (mark := itinerary.course.mark(target.run_m)) > at.mark
+            if target.time_bound == "upper"
+            and not _closes_up(itinerary, memory, target)
+            and (mark := itinerary.course.mark(target.run_m)) > at.mark
         }
         """The deadlines that it has been sent, by mark."""
         self._barriers = barriers
@@ -196,16 +201,23 @@ class Forecast:
         self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         """Per route, the mark at which the train can still be kept out of it."""
         self.stance, self._hurried = self._stance(), self._hurry() if self.promised else _NO_DEADLINES
-        for route, time_s in () if self.heard else at.memory.waits:
+        if self.closing:
+            # Past the distant signal there is no choice left. Before it, each cycle chooses anew.
+            self.closing = {route for route in self.closing if self.gate[route] == blocking.signal[route]}
+        for route, time_s in () if self.reports else at.memory.waits:
             if route >= self.entered:
                 self.holds[route] = Hold(int(self.gate[route]), time_s, True)
         self.update()
+        if self.state is not None and (behind_s := news.behind_s(self.state, itinerary, self.expected_s, self.now_s)):
+            self.doubt_s += behind_s
+            self.stance = self._stance()
+            self.update()
 
     def _stance(self) -> Floats:
         at, rules = self.at, self.rules
         # Before a main signal the driver may have been braking since the report.
         braking_m = at.speed_mps**2 / (2 * self.itinerary.course.grid.braking_mps2)
-        reach_m = at.run_m - NOISE_M + braking_m if self.heard and braking_m else -math.inf
+        reach_m = at.run_m - NOISE_M + braking_m if self.reports and braking_m else -math.inf
         times_s = self.now_s, at.earliest_s, at.latest_s, self.blur_s, self.doubt_s, self.overdue_s
         buffers_s = learning.buffers_s(self.whole_buffer_s, at.memory if self.heard else _UNKNOWN)
         return np.array(
@@ -353,7 +365,7 @@ class Forecast:
 
         Before a main signal the driver may have been braking since the report. Elsewhere he has had no cause to.
         """
-        if not self.heard or self.itinerary.stop[self.at.mark + (not self.at.waiting) : mark + 1].any():
+        if not self.reports or self.itinerary.stop[self.at.mark + (not self.at.waiting) : mark + 1].any():
             return True
         from_m, from_s = (self.at.run_m - NOISE_M, self.at.earliest_s) if at_signal else (self.front_m, self.now_s)
         braking_mps2, speed_mps = self.itinerary.course.grid.braking_mps2, self.at.speed_mps
@@ -401,7 +413,7 @@ class Forecast:
             # Waiting for another train is not being overdue.
             at_m, near_m = self.itinerary.course.marks_m, self.at.run_m + self.rules.distant_m
             due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
-        unheard = self.holds.items() if self.holds and not self.heard else ()
+        unheard = self.holds.items() if self.holds and not self.reports else ()
         memory, marks_m = self.at.memory, self.itinerary.course.mark_m
         return Memory(
             stop=memory.stop,
@@ -411,7 +423,13 @@ class Forecast:
             due_s=due_s,
             asked=asked,
             waits=tuple([(route, hold.time_s) for route, hold in unheard if hold.time_s < self.now_s + GRACE_S]),
-            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.heard else None,
+            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.reports else None,
             credit=memory.credit,
             slip_s=memory.slip_s,
+            closing=tuple(sorted(self.closing)),
         )
+
+
+def _closes_up(itinerary: Itinerary, memory: Memory, target: Target) -> bool:
+    """Such a target is for the train's own sake, and nobody counts on it."""
+    return any(itinerary.path.routes[route].claim_m == target.run_m for route in memory.closing)

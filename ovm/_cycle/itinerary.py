@@ -15,7 +15,7 @@ from ovm._railway.timetable import Train
 from ovm._running.compiled import Flags, Floats, Ints
 from ovm._running.course import Course, Restrictions, course_of
 
-_SIGHT_M = 300.0
+SIGHT_M = 300.0
 _CRAWL_FACTOR = 3.0
 _CRAWL_SPARE_S = 300.0
 _EASY_FACTOR = 1.25
@@ -71,7 +71,7 @@ class Itinerary:
     def at_signal(self) -> Flags:
         """Per route, whether the train starts into it from a stop in sight of its signal."""
         marks_m, blocking = self.course.mark_m, self.blocking
-        return np.asarray(self.stop[blocking.claim] & (marks_m[blocking.signal] - marks_m[blocking.claim] < _SIGHT_M))
+        return np.asarray(self.stop[blocking.claim] & (marks_m[blocking.signal] - marks_m[blocking.claim] < SIGHT_M))
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from os import environ as X
 
 import numpy as np
 
@@ -24,6 +25,8 @@ def _compare(
     follower_routes: Floats,
     follower_visits: Floats,
     at_signal: Flags,
+    gate: Ints,
+    signal: Ints,
     guessed_s: Floats,
     terms: tuple[float, ...],
 ) -> tuple[Floats, float]:
@@ -31,6 +34,7 @@ def _compare(
 
     Do no harm: a punctual leader's buffer reaches no further than the follower's place in the timetable.
     A driver who waits at a platform for the signal before him needs neither buffer nor sighting time.
+    One who draws up to a main signal needs no buffer, since the signal itself keeps him.
     """
     now_s, horizon_s, lead_s, release_s, view_s, followed = terms
     found, due_s = np.full((4, len(is_open)), math.inf), math.inf
@@ -41,6 +45,8 @@ def _compare(
             end_s = min(end_s, max(leader_visits[TIGHT_END, visit], scheduled_s - lead_s))
         if followed and at_signal[route]:
             end_s = min(end_s, leader_visits[CLEARS_EXPECTED, visit] + release_s - view_s)
+        elif followed and gate[route] == signal[route]:
+            end_s = min(end_s, leader_visits[CLEARS_EXPECTED, visit] + release_s)
         found[_ENDS, pair] = end_s = min(end_s, guessed_s[pair]) if len(guessed_s) else end_s
         if is_open[pair] and follower_routes[GATE, route] < min(end_s - TOUCH_S, horizon_s):
             found[_BROKEN, pair] = follower_routes[GATE, route]
@@ -85,12 +91,23 @@ class Precedence:
         leader, follower, known = self.leader, self.follower, self._known
         if known[0] is not leader.by_visit or known[1] is not follower.by_visit or known[2] is not self.open:
             tables = leader.by_route, leader.by_visit, follower.by_route, follower.by_visit
-            guessed_s = self.guessed_s() if leader.state is None or leader.stalled else _NO_GUESS
+            guessed_s = self.guessed_s() if self.is_guessed else _NO_GUESS
             self._found = _compare(
-                self._pairs, self.open, *tables, follower.itinerary.at_signal, guessed_s, self._terms
+                self._pairs,
+                self.open,
+                *tables,
+                follower.itinerary.at_signal,
+                follower.gate,
+                follower.itinerary.blocking.signal,
+                guessed_s,
+                self._terms,
             )
             self._known = leader.by_visit, follower.by_visit, self.open
         return self._found
+
+    @property
+    def is_guessed(self) -> bool:
+        return self.leader.state is None or self.leader.state.observed or self.leader.stalled
 
     def ends_s(self) -> Floats:
         """When the leader frees each section."""
@@ -107,8 +124,17 @@ class Precedence:
         if leader.stalled:
             harmless_s = follower.harmless_s[follower.gate[self.routes]] - rules.lead_s
             return np.where(self._leader_routes < leader.entered, np.inf, harmless_s)
-        if not (leader.advised or rules.hold_for_unheard) and follower.heard:
-            return np.asarray(follower.harmless_s[follower.gate[self.routes]] - rules.lead_s)
+        if leader.state is not None:
+            expected_s = leader.by_visit[CLEARS_EXPECTED][self.visits] + rules.release_s
+            if not follower.advised:
+                return np.asarray(expected_s)
+            return np.asarray(np.maximum(follower.harmless_s[follower.gate[self.routes]] - rules.lead_s, expected_s))
+        if leader.advised and X.get("FIT") == "harmless" and follower.heard:
+            return np.where(
+                self._leader_routes < leader.entered,
+                np.inf,
+                follower.harmless_s[follower.gate[self.routes]] - rules.lead_s,
+            )
         if leader.advised or not (follower.trusted or follower.state is None):
             return np.full(len(self.visits), np.inf)
         return np.asarray(leader.by_visit[CLEARS_EXPECTED][self.visits] + 2 * rules.buffer_s + rules.release_s)
@@ -130,7 +156,7 @@ class Precedence:
     def intruded(self) -> list[int]:
         """Where the follower has entered a route although the leader cannot have left it."""
         leader = self.leader
-        if not (leader.heard and self.follower.heard) or self._entry >= self.follower.entered:
+        if not (leader.reports and self.follower.reports) or self._entry >= self.follower.entered:
             return []
         inside = leader.lower_s[leader.itinerary.blocking.clear[self.visits]] > leader.now_s
         return list((inside > self.open).nonzero()[0].tolist())

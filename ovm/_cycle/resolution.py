@@ -14,6 +14,7 @@ from itertools import chain
 
 import numpy as np
 
+from ovm._cycle.closing_up import approach, routes_to_close_up
 from ovm._cycle.forecast import Cause, Forecast
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
@@ -99,6 +100,17 @@ class Resolution:
                 train.gate[other_route] = signal
                 return self._drop((key, other_route))
         return []
+
+    def close_up(self) -> list[Forecast]:
+        """Moves the holds that cost too much to their main signals. Gives the trains that need an update."""
+        changed: dict[Forecast, None] = {}
+        chosen = [(own, r, approach(own, r)) for own in self._fleet.forecasts for r in routes_to_close_up(own)]
+        for train, route, hold in chosen:
+            train.kept[hold.mark] = hold
+            train.gate[route] = train.itinerary.blocking.signal[route]
+            train.closing.add(route)
+            changed |= dict.fromkeys([train, *self._drop((train.key, route))])
+        return list(changed)
 
     def _drop(self, hold: tuple[str, int]) -> list[Forecast]:
         """Takes back a hold and all that came of it."""

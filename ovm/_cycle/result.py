@@ -106,6 +106,8 @@ class Memory(NamedTuple):
     """What has been learnt of its driving."""
     stood_s: float | None = None
     """While it stands: when it was first seen to."""
+    closing: tuple[int, ...] = ()
+    """The routes before which it closes up under caution."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -70,9 +70,8 @@ def situate(itinerary: Itinerary, state: TrainState, memory: Memory) -> Situatio
         if run_m == itinerary.path.length_m:
             return _at_stop(itinerary, state, memory, stop)
     mark = max(bisect_right(marks_m, run_m) - 1, 0)
-    return Situation(
-        run_m, float(max(state.speed_mps, 0)), mark, False, float(state.time_s), float(state.time_s), memory
-    )
+    earliest_s = float(state.time_s - state.earlier_s)
+    return Situation(run_m, float(max(state.speed_mps, 0)), mark, False, earliest_s, float(state.time_s), memory)
 
 
 def _at_stop(itinerary: Itinerary, state: TrainState, memory: Memory, stop: int) -> Situation:
@@ -84,6 +83,6 @@ def _at_stop(itinerary: Itinerary, state: TrainState, memory: Memory, stop: int)
         earliest_s = latest_s = max(memory.since_s, wait_s)
     else:
         # It may have stood here for some time before it was first seen to.
-        earliest_s = max(state.time_s, wait_s)
-        latest_s = max(earliest_s, memory.since_s + dwell_s)
+        earliest_s = max(state.time_s - state.earlier_s, wait_s)
+        latest_s = max(earliest_s, state.time_s, memory.since_s + dwell_s)
     return Situation(float(itinerary.course.mark_m[stop]), 0.0, stop, True, earliest_s, latest_s, memory)

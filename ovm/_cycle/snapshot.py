@@ -9,10 +9,13 @@ from ovm._railway.works import Closure, Restriction
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class TrainState:
-    """The last that was heard of a train. An accuracy of 0 counts as exact.
+    """The last observation of a train, from whatever source: it was at a place at a time.
 
-    `time_s` is when it was measured, and `heard_s` when it arrived, if that was later. With `wants_speed`, the
-    plan has speed advice for it as well as targets.
+    It was within `accuracy_m` of `run_m`, at `time_s` or up to `earlier_s` before. `heard_s` is when that became
+    known, if it was later. With `wants_speed`, the plan has speed advice for it as well as targets.
+
+    One that is `observed` comes from a feed and not from the train's unit: its speed may be a guess, and the next
+    may be minutes away. `short_of_m` is the next signal, if the train's passing that would be told as promptly.
     """
 
     time_s: float
@@ -22,6 +25,9 @@ class TrainState:
     takes_advice: bool = True
     heard_s: float | None = None
     wants_speed: bool = False
+    observed: bool = False
+    earlier_s: float = 0.0
+    short_of_m: float | None = None
 
     @property
     def _heard_s(self) -> float:

@@ -8,7 +8,7 @@ from ovm._cycle.itinerary import new_itinerary
 from ovm._cycle.result import Conflict
 from ovm._railway.railway import Railway
 from ovm._railway.timetable import Train
-from ovm._running.compiled import Floats
+from ovm._running.compiled import Floats, Ints
 from ovm._running.course import course_of
 
 _TOLERANCE_S = 0.5
@@ -35,24 +35,33 @@ def timetable_conflicts(railway: Railway, limit: int = 1000) -> list[Conflict]:
     _join_stays(railway, dict(zip(keys, columns, strict=True)))
     windows = np.concatenate(columns, axis=1)
     windows = windows[:, ~np.isnan(windows[1])]
-    section, start_s, end_s, train_number = windows[:, np.lexsort((windows[1], windows[0]))]
-    # Each section is lifted above the one before, so that one running maximum serves them all.
-    lifted_s = end_s - start_s.min() + section * (end_s.max() - start_s.min() + 1)
-    rows = np.arange(len(section))
-    earlier = np.maximum.accumulate(np.where(lifted_s == np.maximum.accumulate(lifted_s), rows, 0))[:-1]
-    later = rows[1:]
-    clash = (section[earlier] == section[later]) & (train_number[earlier] != train_number[later])
-    found = np.flatnonzero(clash & (start_s[later] < end_s[earlier] - _TOLERANCE_S))
+    section, start_s, end_s, train_number = windows
+    pairs = overlapping(section, start_s, end_s, train_number)
     return [
         Conflict(
-            first=keys[int(train_number[earlier[row]])],
-            second=keys[int(train_number[later[row]])],
-            section=railway.section_name(int(section[later[row]])),
-            start_s=float(start_s[later[row]]),
-            end_s=float(min(end_s[earlier[row]], end_s[later[row]])),
+            first=keys[int(train_number[earlier])],
+            second=keys[int(train_number[later])],
+            section=railway.section_name(int(section[later])),
+            start_s=float(start_s[later]),
+            end_s=float(min(end_s[earlier], end_s[later])),
         )
-        for row in found[np.argsort(start_s[later[found]], kind="stable")][:limit]
+        for earlier, later in pairs[:limit].tolist()
     ]
+
+
+def overlapping(section: Floats | Ints, start_s: Floats, end_s: Floats, train: Floats | Ints) -> Ints:
+    """Rows of an earlier and a later window of two trains, by the start of the later."""
+    if not len(section):
+        return np.empty((0, 2), dtype=np.int64)
+    order = np.lexsort((start_s, section))
+    # Each section is lifted above the one before, so that one running maximum serves them all.
+    lifted_s = (end_s - start_s.min() + section * (end_s.max() - start_s.min() + 1))[order]
+    rows = np.arange(len(order))
+    earlier = order[np.maximum.accumulate(np.where(lifted_s == np.maximum.accumulate(lifted_s), rows, 0))[:-1]]
+    later = order[1:]
+    clash = (section[earlier] == section[later]) & (train[earlier] != train[later])
+    found = np.flatnonzero(clash & (start_s[later] < end_s[earlier] - _TOLERANCE_S))
+    return np.column_stack((earlier, later))[found[np.argsort(start_s[later[found]], kind="stable")]]
 
 
 def _join_stays(railway: Railway, windows: Mapping[str, Floats]) -> None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ovm._cycle.closing_up import WINDOW_S
 from ovm._cycle.deadlines import deadlines
 from ovm._cycle.forecast import TOUCH_S, Forecast
 from ovm._cycle.learning import TRUSTED
@@ -24,7 +25,7 @@ def choose_targets(forecast: Forecast, leading: Sequence[Precedence]) -> tuple[T
     held, stop = _passing(
         forecast, sorted(_restrictive(forecast), key=lambda target: target.run_m), _mandatory(forecast)
     )
-    targets = [*deadlines(forecast, leading), stop, *held]
+    targets = [*deadlines(forecast, leading), stop, *held, *_closing_up(forecast)]
     return tuple(sorted(targets, key=lambda target: target.run_m))
 
 
@@ -41,7 +42,11 @@ def _mandatory(forecast: Forecast) -> Target:
 def _restrictive(forecast: Forecast) -> Iterator[Target]:
     state, at = forecast.state, forecast.at
     assert state is not None
-    for mark, hold in {h.mark: h for h in sorted(forecast.all_holds, key=lambda h: h.time_s)}.items():
+    holds = [
+        *(hold for route, hold in forecast.holds.items() if route not in forecast.closing),
+        *forecast.kept.values(),
+    ]
+    for mark, hold in {h.mark: h for h in sorted(holds, key=lambda h: h.time_s)}.items():
         if hold.flaw or hold.time_s <= max(forecast.ready_s[mark] + TOUCH_S, forecast.now_s):
             continue
         run_m = float(forecast.itinerary.course.mark_m[mark])
@@ -63,6 +68,20 @@ def _restrictive(forecast: Forecast) -> Iterator[Target]:
         )
 
 
+def _closing_up(forecast: Forecast) -> Iterator[Target]:
+    """The end of the window at the distant signal. From there on, the signals tell the driver all that he needs."""
+    for route in sorted(forecast.closing):
+        if (hold := forecast.kept.get(int(forecast.itinerary.blocking.claim[route]))) is not None:
+            yield Target(
+                run_m=forecast.itinerary.course.marks_m[hold.mark],
+                time_s=max(hold.time_s + WINDOW_S, forecast.ready_s.item(hold.mark) + _WORTH_S),
+                time_bound="upper",
+                speed_bound="lower",
+                reason=hold.reason,
+                cause=hold.leader,
+            )
+
+
 def _passing(forecast: Forecast, held: list[Target], stop: Target) -> tuple[list[Target], Target]:
     """A train that will be late should pass its last binding target fast, and lose its time earlier on the way."""
     ahead, course, end = forecast.ahead, forecast.itinerary.course, forecast.itinerary.course.mark(stop.run_m)
@@ -73,7 +92,7 @@ def _passing(forecast: Forecast, held: list[Target], stop: Target) -> tuple[list
     before, before_s = (
         (course.mark(binding[-2].run_m), binding[-2].time_s) if binding[1:] else (ahead.first, forecast.at.earliest_s)
     )
-    if mark <= before or mark >= end or forecast.halts[mark] or last.time_s <= before_s:
+    if mark <= before or mark >= end or forecast.halts[mark] or mark in forecast.kept or last.time_s <= before_s:
         return held, stop
     grid, fastest_mps = course.grid, ahead.speed_mps[mark]
     even_mps = fastest_mps * min((ahead.run_s[mark] - ahead.run_s[before]) / (last.time_s - before_s), 1.0)

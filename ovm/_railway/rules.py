@@ -36,8 +36,10 @@ class Rules:
     moving_step_m: float = 50.0
     hurry: bool = True
     learn: bool = True
-    hold_for_unheard: bool = True
+    hold_for_unheard: bool = False
     loop_delay_s: float = 5.0
+    caution_mps: float = 40 / 3.6
+    caution_worth_s: float = 15.0
 
     @property
     def lead_s(self) -> float:

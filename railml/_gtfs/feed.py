@@ -80,6 +80,10 @@ class Trip:
     waits: frozenset[int] = frozenset()
     """The calls whose arrival is not the feed's, but was put earlier for the train to wait there."""
     block: str = ""
+    sequences: tuple[int, ...] = ()
+    """The stop_sequence of each call."""
+    template: str = ""
+    """The trip_id, if the trip is one of many that a headway makes."""
 
 
 @dataclass

@@ -90,6 +90,7 @@ class _Reader:
         starts_s = self._read_frequencies(numbers)
         stations = [stops[stop_id].station.id if stop_id in stops else stop_id for stop_id in stop_times.stop_ids]
         timings: dict[Timing, Timing] = {}
+        sequences: dict[tuple[int, ...], tuple[int, ...]] = {}
         by_id: dict[str, Trip] = {}
         without_calls = set(range(len(self._listed)))
         for number, calls in stop_times.by_trip():
@@ -112,6 +113,7 @@ class _Reader:
             trip = Trip(
                 listed.id, listed.short_name, listed.route, days, pattern, start_s, timing, listed.source, fault
             )
+            trip.sequences = sequences.setdefault(own := tuple(calls.sequences), own)
             if number in starts_s:
                 self._feed.trips += _repeated(trip, starts_s[number])
             else:
@@ -236,4 +238,4 @@ def _repeated(template: Trip, starts_s: Sequence[int]) -> Iterator[Trip]:
     for start_s in sorted(set(starts_s)):
         suffix = f"-{start_s // 3600:02}{start_s // 60 % 60:02}" + (f"{start_s % 60:02}" if start_s % 60 else "")
         short_name = template.short_name and template.short_name + suffix
-        yield replace(template, id=template.id + suffix, short_name=short_name, start_s=start_s)
+        yield replace(template, id=template.id + suffix, short_name=short_name, start_s=start_s, template=template.id)

@@ -16,6 +16,7 @@ from railml._draft import Draft
 from railml._findings import Source
 from railml._gtfs.blocks import Blocks
 from railml._gtfs.feed import Feed, Route, Trip
+from railml._gtfs.listing import Listing
 from railml._gtfs.routes import is_named
 from railml._gtfs.runs import Run, Visit, leave_out
 from railml._gtfs.stock import Stock
@@ -38,7 +39,7 @@ class FeedTrains:
         self._options = options
         self._stock = Stock(draft, options)
         self._noted: set[tuple[str, Trip | Route]] = set()
-        self._made: dict[tuple[str, float], Run] = {}
+        self._made: dict[tuple[str, float], Listing] = {}
         """By a train's number and departure."""
         self._unrostered: set[tuple[str, float]] = set()
         self.sources: dict[str, Source] = {}
@@ -65,7 +66,7 @@ class FeedTrains:
 
     def nearest_day(self, day: date, number: str | None) -> date | None:
         trips = (run.trip for run in self._runs)
-        own = {t.days for t in trips if number is None or number in (_on_wire(t.short_name), _on_wire(t.id))}
+        own = {t.days for t in trips if number is None or number in (on_wire(t.short_name), on_wire(t.id))}
         return min(
             filter(None, (days.nearest(day) for days in own)), key=lambda d: (abs(d - day), d < day), default=None
         )
@@ -92,15 +93,15 @@ class FeedTrains:
                 kind = f'by its timetable, a route runs as the typical train "{formation.name}", set by [formations]'
                 self._assume(kind, trip.route, trip.route.name)
             given = name_of(trip)
-            if (number := _on_wire(given)) != given:
+            if (number := on_wire(given)) != given:
                 kind = f"a train number is not printable or over {MAX_NUMBER_BYTES} bytes long: its end stands for it"
                 self._assume(kind, trip, f"{given} is {number}")
             self.sources.setdefault(number, trip.source)
             start_s = _origin_s(day, trip.route.timezone or self._options.timezone) + trip.start_s
             calls = list(self._calls(trip, visits, start_s))
             for before in blocks.before(trip):
-                _hand_over(calls, trip, visits, before, Handover(train=_on_wire(name_of(before))))
-            self._made[number, calls[0].departure_s or 0.0] = Run(trip, visits)
+                _hand_over(calls, trip, visits, before, Handover(train=on_wire(name_of(before))))
+            self._made[number, calls[0].departure_s or 0.0] = Listing(trip, visits, start_s)
             if blocks.says_nothing_of(trip):
                 self._unrostered.add((number, calls[0].departure_s or 0.0))
             yield Train(
@@ -111,9 +112,13 @@ class FeedTrains:
                 calls=tuple(calls),
             )
 
+    def listing(self, train: Train) -> Listing:
+        """Of one of these trains, before it has working times."""
+        return self._made[train.number, train.departure_s]
+
     def ends(self, train: Train) -> Ends:
         """A train that enters or leaves at the edge of the tracks has no terminus there."""
-        trip, visits = self._made[train.number, train.departure_s]
+        trip, visits, _ = self.listing(train)
         stops = trip.pattern.stops
         loose = self._options.pair_at_termini is not False and (train.number, train.departure_s) in self._unrostered
         return Ends(
@@ -124,7 +129,7 @@ class FeedTrains:
     def with_working_times(self, railway: Railway, train: Train) -> Train:
         """One of these trains, once the railway has found its path."""
         fastest = performance(railway, train)
-        trip, visits = self._made[train.number, train.departure_s]
+        trip, visits, _ = self.listing(train)
         result = workable(train, fastest, {index for index, visit in enumerate(visits) if visit.call in trip.waits})
         if result.moved:
             kind = f"published times are too tight for the train: they are moved on by up to {MOST_MOVED_S:g} s"
@@ -199,7 +204,7 @@ def _origin_s(day: date, timezone: str) -> float:
     return datetime.combine(day, time(12), ZoneInfo(timezone)).timestamp() - DAY_S / 2
 
 
-def _on_wire(number: str) -> str:
+def on_wire(number: str) -> str:
     """A number that does not fit in a datagram keeps its end, where ids differ, behind a digest of the whole."""
     encoded = number.encode(errors="replace")
     if len(encoded) <= MAX_NUMBER_BYTES and number.isprintable():

@@ -16,6 +16,7 @@ from gateway._capture.recorder import Recorder
 from gateway._cluster.executor import Cluster
 from gateway._control.api import Control
 from gateway._control.service import Desk
+from gateway._feeds.poller import Poller
 from gateway._ground.commands import CommandError
 from gateway._ground.ground import Ground, Timetable
 from gateway._ground.links import Address, address_text
@@ -32,6 +33,7 @@ from railml import InputError
 from tools._commands.executor import executing
 from tools._commands.loading import mention_findings, require_trains
 from tools._input.arguments import address, instant
+from tools._input.feeds import sources_of
 from tools._input.keys import read_keys, read_tokens
 from tools._input.sfera import access_of, refusal
 from tools._input.site import Site, open_site
@@ -75,6 +77,7 @@ def run(inputs: Sequence[str], options: Serving) -> int:
         with executing(None, options.workers, options.scheduler) as executor:
             note(f"note: control areas are solved on {executor.workers} Dask workers")
     site = open_site(inputs)
+    sources = sources_of(site.name, site.settings.feeds)
     now = options.now
     clock = Clock(None if now is None else instant("--now", now, site.zone, site.first_day()), options.rate)
     railway = site.railway_at(clock.now_s())
@@ -97,7 +100,8 @@ def run(inputs: Sequence[str], options: Serving) -> int:
     logging.basicConfig(level=logging.INFO, handlers=[handler])
     gc.freeze()
     note("Starting. The first time on a machine, compiling takes about half a minute.")
-    asyncio.run(_serve(site, server, control, http, options))
+    pollers = [Poller(source, server, site.zone) for source in sources]
+    asyncio.run(_serve(site, server, control, pollers, http, options))
     return 0
 
 
@@ -118,7 +122,9 @@ def _restore(gateway: Gateway, site: Site, path: Path, retention_days: float, cl
         note(f"warning: {path} has heard reports up to {site.iso(mark_s)}; earlier ones count as replayed")
 
 
-async def _serve(site: Site, server: Server, control: Control, http: Address, options: Serving) -> None:
+async def _serve(
+    site: Site, server: Server, control: Control, pollers: Sequence[Poller], http: Address, options: Serving
+) -> None:
     done, loop = asyncio.Event(), asyncio.get_running_loop()
     watched = [
         (options.keys, lambda path: server.gateway.permit(read_keys(path), server.now_s())),
@@ -145,6 +151,8 @@ async def _serve(site: Site, server: Server, control: Control, http: Address, op
                 f"{where}: {os.strerror(error.errno or 0) if (error.errno or 0) > 0 else error}; choose another"
             ) from error
         server.start()
+        for poller in pollers:
+            stack.push_async_callback(stop, asyncio.create_task(poller.run()))
         for path, take in watched:
             if path is not None:
                 stack.push_async_callback(stop, asyncio.create_task(_watch(path, take, seen)))

@@ -28,7 +28,8 @@ def options_of(settings: Settings, lines: tuple[LineFacts, ...]) -> railml.Optio
         timezone=settings.timezone or "UTC",
         rules=Rules(
             **settings.blocking.model_dump(),
-            **settings.prediction.model_dump(),
+            **settings.prediction.model_dump(exclude={"caution_kmh"}),
+            caution_mps=settings.prediction.caution_kmh / 3.6,
             signalling=tuple(
                 Signalling(
                     kind=_LEVELS[part.kind],

@@ -34,8 +34,10 @@ class Prediction(Table):
     silent_after_s: float = Field(default=60, gt=0, le=3600)
     hurry: bool = True
     learn: bool = True
-    hold_for_unheard: bool = True
+    hold_for_unheard: bool = False
     loop_delay_s: float = Field(default=5, ge=0, le=120)
+    caution_kmh: float = Field(default=40, ge=5, le=500)
+    caution_worth_s: _Seconds = 15
 
 
 class Stretch(Table):
@@ -110,8 +112,20 @@ class Equipment(Table):
     ignoring: Texts = []
     sfera: Texts = []
     location: Literal["run", "track", "gnss"] = "run"
+    feed: Literal["none", "describer", "positions"] = "none"
     report_s: float = Field(default=5, ge=0.5, le=3600)
     position_noise_m: float = Field(default=0, ge=0, le=1000)
+
+
+class LiveFeed(Table):
+    kind: Literal["gtfs-rt", "siri"]
+    url: str
+    name: str = Field(default="", max_length=40)
+    poll_s: float = Field(default=30, ge=0.1, le=3600)
+    timeout_s: float = Field(default=20, ge=0.1, le=300)
+    headers: dict[str, Text] = {}
+    request: Literal["ET", "VM"] | None = None
+    requestor: str = "OVM"
 
 
 class Radio(Table):
@@ -236,6 +250,7 @@ class Settings(Table):
     formations: dict[str, str] = {}
     speed_categories: dict[str, str] = {}
     equipment: Equipment = Equipment()
+    feeds: list[LiveFeed] = Field(default=[], max_length=100)
     delays: dict[str, Annotated[float, Field(ge=0, le=86_400)]] = {}
     random_delays: RandomDelays = RandomDelays()
     radio: Radio = Radio()

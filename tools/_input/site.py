@@ -147,6 +147,7 @@ class Site:
             dispatching,
             self.book,
             self.sfera,
+            listings=self.model._listings.get(railway, {}),
         )
 
     def connections(self, railway: Railway) -> tuple[Connection, ...]:

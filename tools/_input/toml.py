@@ -99,7 +99,7 @@ def _explain(path: Path, text: str, model: type[BaseModel], fault: Mapping[str, 
     # A wrong key is nearly a right one, and must stay out of logs.
     value = (
         ""
-        if {"key", "password"} & {*keys} or isinstance(fault["input"], dict | list)
+        if {"key", "password", "headers", "url", "requestor"} & {*keys} or isinstance(fault["input"], dict | list)
         else f" = {str(fault['input'])[:60]}"
     )
     return f"{where}: {name}{value}: {fault['msg'].removeprefix('Value error, ')}"
