@@ -32,7 +32,9 @@ class Benchmark(Enum):
     DISPATCH = "dispatch"
     DRIVING = "driving"
     EMULATOR = "emulator"
+    EQUIPMENT = "equipment"
     FEEDS = "feeds"
+    FORECASTS = "forecasts"
     INGEST = "ingest"
     LATENCY = "latency"
     LOAD = "load"
@@ -42,6 +44,14 @@ class Benchmark(Enum):
     RESCHEDULING = "rescheduling"
     SOAK = "soak"
     STUDY = "study"
+
+
+class Backtesting(NamedTuple):
+    forecasts: Path | None
+    plot: Path | None
+    actuals: Path | None
+    learn_days: int
+    state: Path | None
 
 
 class Conditions(NamedTuple):

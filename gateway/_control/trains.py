@@ -121,11 +121,8 @@ def _published_s(ground: Ground, key: str, call: int) -> float:
     """A feed's delays count from the published arrival, which the working one may be a little before."""
     train = ground.railway.trains[key]
     listing = ground.timetable.listings.get(key)
-    working_s = train._arrives_s(call)
-    there = (stop for stop in (listing.stops() if listing else ()) if stop.station == train.calls[call].station)
-    return min(
-        (stop.arrival_s for stop in there if stop.arrival_s), key=lambda s: abs(s - working_s), default=working_s
-    )
+    stop = dict(listing.calls(train)).get(call) if listing else None
+    return (stop.arrival_s if stop else None) or train._arrives_s(call)
 
 
 def _forecast(desk: Desk, estimate: Estimate | None, call: int) -> views.ForecastView | None:

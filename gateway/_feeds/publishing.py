@@ -10,6 +10,7 @@ from gateway._ground.ground import Ground
 from gateway._service.gateway import Gateway
 from ovm import Train
 from ovm._experience.run import Estimate
+from railml._gtfs.listing import stops_by_call
 
 _BATCH = 50
 
@@ -53,24 +54,21 @@ def _add_times(feed: Any, ground: Ground, train: Train, estimate: Estimate, now_
     listing = ground.timetable.listings.get(train.key)
     stops = listed_calls(train) if listing is None else listing.stops()
     update = None
-    call = 0
-    for stop in stops:
-        found = next((n for n in range(call, len(train.calls)) if train.calls[n].station == stop.station), None)
-        call = call if found is None else found + 1
-        if found is None or found < estimate.first:
+    for call, stop in stops_by_call(train, stops):
+        if call < estimate.first:
             continue
         update = update or _entity(feed, ground, train)
         times = update.stop_time_update.add(stop_id=stop.stop_id)
         if listing is not None:
             times.stop_sequence = stop.sequence
-        ahead = found - estimate.first
+        ahead = call - estimate.first
         arrival_s = estimate.arrival_s[ahead]
         times.arrival.time = round(arrival_s)
         times.arrival.uncertainty = round((estimate.latest_s[ahead] - estimate.earliest_s[ahead]) / 2)
         if stop.arrival_s is not None:
             times.arrival.delay = round(arrival_s - stop.arrival_s)
         if stop is not stops[-1]:
-            leaves_s = max(arrival_s + train.calls[found].min_dwell_s, stop.departure_s or 0.0)
+            leaves_s = max(arrival_s + train.calls[call].min_dwell_s, stop.departure_s or 0.0)
             next_s = estimate.arrival_s[min(ahead + 1, len(estimate.arrival_s) - 1)]
             times.departure.time = round(max(min(leaves_s, next_s - 1), arrival_s))
     if update is not None:

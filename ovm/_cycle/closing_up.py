@@ -8,15 +8,13 @@
 A driver without advice draws up to the main signal, and so has a start of a braking distance on one who waits for a
 clear distant. A fast train wins that back by not having to regain its speed; a slow or nimble one does not. Closing
 up also needs no buffer, since a train that comes too early only waits at the signal.
-
-Between two stops, only the hold that makes the train latest is looked at. The others cost it nothing.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
+from ovm._cycle.costs import Costly, costly_holds
 from ovm._cycle.forecast import Forecast, Hold
 from ovm._cycle.itinerary import SIGHT_M
 from ovm._cycle.result import Reason
@@ -24,6 +22,8 @@ from ovm._running.kernels import fastest_from
 
 WINDOW_S = 12.0
 """A train that closes up is given so long in which to pass the distant signal."""
+_WORTH_S = 8.0
+"""A caution must save this much."""
 _REACTION_S = 3.0
 _GENTLY = 0.7
 """The share of the service brake with which a driver slows under caution."""
@@ -31,30 +31,25 @@ _AGAIN = 0.4
 """A train that was to close up in the last cycle still does for this share of the gain, so that advice is steady."""
 
 
-def routes_to_close_up(forecast: Forecast) -> Iterator[int]:
-    """Of a train whose conflicts are resolved."""
-    state = forecast.state
+def to_close_up(train: Forecast) -> list[tuple[int, Hold]]:
+    """Once conflicts are resolved: the routes before which it should, each with the hold that times its approach."""
+    if not (train.holds and train.advised and train.trusted and train.rules.accept_cautions):
+        return []
     # One speed to hold cannot say "be there by then, and no sooner".
-    if state is None or state.wants_speed or not (forecast.holds and forecast.advised):
-        return
-    itinerary = forecast.itinerary
-    # A hold's time less the least time to get there: the greatest decides when the train arrives.
-    least_s = forecast.ahead.run_s + itinerary.table[2]
-    holds = sorted(forecast.holds.items(), key=lambda item: -item[1].mark)
-    decisive_s = -math.inf
-    for route, hold in holds:
-        floor_s = max(decisive_s + least_s[hold.mark], forecast.harmless_s[hold.mark])
-        decisive_s = max(decisive_s, hold.time_s - least_s[hold.mark])
-        worth_s = forecast.rules.caution_worth_s * (_AGAIN if route in forecast.at.memory.closing else 1.0)
-        if hold.time_s < floor_s + worth_s or not _is_at_distant(forecast, route, hold):
-            continue
-        closing_s = _as_if_held_s(forecast, route, hold)
-        if hold.time_s - max(closing_s, floor_s) >= worth_s:
-            decisive_s = max(floor_s, closing_s) - least_s[hold.mark]
-            yield route
+    if train.state is None or train.state.wants_speed:
+        return []
+    return [(own.route, _approach(train, own.route)) for own in costly_holds(train) if _is_worth_a_caution(train, own)]
 
 
-def approach(forecast: Forecast, route: int) -> Hold:
+def _is_worth_a_caution(train: Forecast, costly: Costly) -> bool:
+    route, hold, _ = costly
+    worth_s = _WORTH_S * (_AGAIN if route in train.at.memory.closing else 1.0)
+    if costly.cost_s < worth_s or not _is_at_distant(train, route, hold):
+        return False
+    return hold.time_s - _as_if_held_s(train, route, hold) >= worth_s
+
+
+def _approach(forecast: Forecast, route: int) -> Hold:
     """In place of a train's hold at a distant signal: one that has it at the sighting point as the signal clears."""
     hold = forecast.holds[route]
     sighted_s = _sighted_s(forecast, hold)

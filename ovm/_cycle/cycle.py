@@ -4,13 +4,14 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from os import environ as X
+from typing import Literal
 
 from ovm._cycle.bystanders import conflicts_with
 from ovm._cycle.connections import find_transfers, keep_connections
 from ovm._cycle.fleet import Fleet
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.itinerary import Itinerary, itinerary_of, new_itinerary
+from ovm._cycle.left_alone import may_be_running
 from ovm._cycle.meetings import Meeting, Meetings
 from ovm._cycle.news import MAX_WIDENING_S
 from ovm._cycle.ordering import Ordering
@@ -27,7 +28,10 @@ from ovm._cycle.targets import choose_targets
 from ovm._cycle.ties import tie
 from ovm._cycle.workings import Workings
 from ovm._cycle.works import Slowing, Works
+from ovm._railway.path import Path
 from ovm._railway.railway import Railway
+
+Purpose = Literal["outlook", "plan", "advice"]
 
 _OVERRUN_S = 3600.0
 """A train that was never heard is gone this long after its timetable ends, whatever held it up."""
@@ -40,9 +44,17 @@ def plan(railway: Railway, snapshot: Snapshot) -> Plan:
 
     A state that names no train of the railway, or holds a value that is not finite, is ignored.
     """
-    cycle = Cycle(railway, snapshot, advising=True)
+    return _run(Cycle(railway, snapshot, "plan"))
+
+
+def advice(railway: Railway, snapshot: Snapshot) -> Plan:
+    """The same targets as `plan` gives, without the work of showing the trains of which there is no news."""
+    return _run(Cycle(railway, snapshot, "advice"))
+
+
+def _run(cycle: "Cycle") -> Plan:
     cycle.resolve()
-    if not X.get("NOCLOSE") and cycle.close_up():
+    if cycle.reconsider():
         cycle.resolve()
     return cycle.finish()
 
@@ -64,11 +76,16 @@ def prepare(railway: Railway, time_s: float) -> None:
 class Cycle:
     """Everything up to the resolution of conflicts happens on construction.
 
-    A cycle that is `advising` leaves out of it the trains of which there is no news. One that only looks at what
-    would happen takes them to run by the timetable.
+    An outlook asks what would happen, and takes the trains of which there is no news to run by the timetable.
+    Otherwise they are bystanders.
     """
 
-    def __init__(self, railway: Railway, snapshot: Snapshot, advising: bool = False) -> None:
+    def __init__(self, railway: Railway, snapshot: Snapshot, purpose: Purpose = "outlook") -> None:
+        rules = railway.rules
+        sets_aside = purpose != "outlook" and rules.order == "first_come" and not rules.hold_for_unheard
+        self._sets_aside = sets_aside
+        self._unwatched = sets_aside and purpose == "advice"
+        self._unseen: list[Path] = []
         self._railway, self._now_s = railway, snapshot.time_s
         self._previous = previous = snapshot.previous or Plan(time_s=snapshot.time_s)
         self.works = Works(railway, snapshot.closures, snapshot.restrictions)
@@ -85,7 +102,7 @@ class Cycle:
         keep_connections(self.transfers)
         self.decisions = [d for d in snapshot.decisions if d._holds(snapshot.time_s, d.first in snapshot.states)]
         self._bystanders: list[Forecast] = []
-        if advising and railway.rules.order == "first_come" and not railway.rules.hold_for_unheard:
+        if sets_aside:
             self._set_aside()
         self.meetings = Meetings(railway, Fleet(self.forecasts), previous._carry.orders, self._now_s)
         if railway._stock.stays:
@@ -103,16 +120,12 @@ class Cycle:
         """A signaller waits for a train that the dispatcher has put first, so others must."""
         awaited = {decision.first for decision in self.decisions}
         everyone = self.forecasts
-        if X.get("FIT") == "drop":
-            for own in everyone:
-                if own.state is None and own.advised and own._standing_s == math.inf:
-                    own.known = False
         self.forecasts = [own for own in everyone if own.known or own.key in awaited]
         self._bystanders = [own for own in everyone if not (own.known or own.key in awaited)]
 
-    def close_up(self) -> bool:
-        """After resolution. If any train is now to close up, conflicts must be resolved again."""
-        changed = self.resolution.close_up()
+    def reconsider(self) -> bool:
+        """After resolution, takes back the holds that would do harm. If there are any, resolve again."""
+        changed = self.resolution.reconsider(self._unseen)
         for forecast in changed:
             forecast.update()
             self.meetings.fleet.refresh(self.meetings.fleet.numbers[forecast.key])
@@ -130,6 +143,7 @@ class Cycle:
         railway, now_s, rules = self._railway, self._now_s, self._railway.rules
         memories, predicted = self._previous._carry.memory, set(self._previous._carry.predicted)
         asked = {*(connection.feeder for connection in snapshot.connections), *snapshot.halted_s}
+        asked |= {decision.first for decision in snapshot.decisions}
         works = bool(snapshot.closures or snapshot.restrictions)
         for key, train in railway.trains.items():
             state = snapshot.states.get(key)
@@ -141,9 +155,11 @@ class Cycle:
                 continue
             if state is None:
                 far_off = now_s <= train.departure_s - rules.horizon_s - rules.lead_s
-                if X.get("DROP") and (key not in snapshot.fitted or X.get("FIT") == "drop"):
-                    continue
                 if train.on_request or (far_off and not (train._takes and self._workings.is_awaited(key))):
+                    continue
+                if self._sets_aside and key not in snapshot.fitted and may_be_running(train, now_s):
+                    self._unseen.append(railway.paths[key])
+                if self._unwatched and not (key in asked or train._is_announced or self._workings.concerns(key)):
                     continue
                 over = now_s >= train._latest_s + _OVERRUN_S
             else:
@@ -209,7 +225,7 @@ class Cycle:
 
     def _targets(self, forecast: Forecast, leading: Sequence[Precedence]) -> tuple[Target, ...]:
         targets = choose_targets(forecast, leading)
-        if (old := self._previous.targets.get(forecast.key)) is not None:
+        if (old := self._previous.targets.get(forecast.key)) is not None and not (forecast.alone and old[1:]):
             old = tuple(target for target in old if target.speed_bound != "upper") if len(old) > 1 else old
             targets = steady(forecast, old, targets)
         if len(targets) == 1 and forecast.key not in self._slowings:

@@ -18,7 +18,7 @@ from ovm._cycle.situation import NOISE_M, STANDING_MPS, not_started, situate
 from ovm._cycle.snapshot import TrainState
 from ovm._cycle.works import Barrier
 from ovm._railway.rules import Rules
-from ovm._running.compiled import Flags, Floats
+from ovm._running.compiled import Flags, Floats, Ints
 
 GRACE_S = 30.0
 """A standing train that has not moved this long after it could have is overdue."""
@@ -80,7 +80,19 @@ class Forecast:
         *("entered", "standing", "due_s", "overdue_s", "blur_s", "whole_buffer_s", "doubt_s", "holds", "kept"),
         *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
         *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
-        *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled", "reports", "known", "closing"),
+        *(
+            "there_s",
+            "_standing_s",
+            "_kept_until_s",
+            "_stood_s",
+            "stalled",
+            "reports",
+            "known",
+            "_closing",
+            "unheld_asks_s",
+            "unheld_advised_s",
+            "alone",
+        ),
         "__dict__",
     )
 
@@ -114,10 +126,8 @@ class Forecast:
         age_s = max(now_s - (at.earliest_s if state is None else state.time_s), 0.0)
         self.reports, self.heard, self.known = news.NO_NEWS if state is None else news.news_of(state, rules, now_s)
         if state is None:
-            told = (
-                halted_s is not None or itinerary.wait_s[0] > itinerary.train.departure_s or self._standing_s < math.inf
-            )
-            self.known = fitted or (told and age_s <= news.RELIED_ON_S)
+            told = halted_s is not None or itinerary.train._is_announced or self._standing_s < math.inf
+            self.known = told and age_s <= news.RELIED_ON_S
         self.advised = fitted if state is None else self.heard and state.takes_advice
         self.trusted = self.heard and memory.credit >= learning.TRUSTED
         self.followed = self.trusted or (self.heard and memory.credit >= 0 and memory.stop >= 0 and not at.waiting)
@@ -141,8 +151,9 @@ class Forecast:
             self.due_s = max(self.due_s, vehicles.ready_s)
         late_s = (now_s if state is None else state.time_s) - self.due_s - GRACE_S
         self.overdue_s = min(max(late_s, 0.0), MAX_OVERDUE_S) if self.standing or (state is None and fitted) else 0.0
-        self.stalled = self.overdue_s >= MAX_OVERDUE_S or (state is None and self.overdue_s > 0)
-        """Nobody can say when it will move: it is long overdue, or it waits for the vehicles of a train that is."""
+        self.stalled = self.overdue_s >= MAX_OVERDUE_S or (self.overdue_s > 0 and (state is None or self._is_at_signal))
+        """Nobody can say when it will move: it is long overdue, or a signal keeps it for no cause that is known, or
+        it waits for the vehicles of such a train."""
 
         aged_s = news.widening_s(age_s)
         self.blur_s = 0.0 if state is None or at.waiting else state.accuracy_m / max(at.speed_mps, envelope.SLOW_MPS)
@@ -151,8 +162,8 @@ class Forecast:
         self.doubt_s = 0.0 if state is None else aged_s + self.blur_s + self.overdue_s
 
         self.holds: dict[int, Hold] = {}
-        self.closing = {route for route in memory.closing if route >= self.entered} if self.reports else set()
-        """The routes before which it closes up under caution. Until `predict`, those of the last cycle."""
+        self.alone = False
+        self._closing = [route for route in memory.closing if route >= self.entered] if self.reports else []
         self.kept: dict[int, Hold] = {}
         """By mark, where it waits for a connection, or times its approach to close up."""
         self.promised = {
@@ -171,13 +182,57 @@ class Forecast:
     def all_holds(self) -> list[Hold]:
         return [*self.holds.values(), *self.kept.values()]
 
+    @property
+    def closing(self) -> set[int]:
+        """The routes before which it closes up. One of the last cycle's stays if it is too late for anything else."""
+        return {route for route in self._closing if self.gate[route] == self.itinerary.blocking.signal[route]}
+
+    @property
+    def advised_holds(self) -> dict[int, Hold]:
+        """Those that it is told of. Where it closes up, the signal tells it."""
+        closing = self.holds.keys() if self.alone else self.closing
+        return {route: hold for route, hold in self.holds.items() if route not in closing}
+
+    @property
+    def _is_at_signal(self) -> bool:
+        """Whether it stands at a main signal, and not at a stop."""
+        ahead_m = self.itinerary.blocking.signals_m[self.entered : self.entered + 1]
+        return self.standing and not self.at.waiting and any(at_m - self.at.run_m < 2 * NOISE_M for at_m in ahead_m)
+
+    @property
+    def is_kept_standing(self) -> bool:
+        """Whether it has stood for long, though neither the timetable nor a command keeps it."""
+        if self._stood_s is None or self.at.earliest_s > self.now_s:
+            return False
+        due_s = self.itinerary.wait_s.item(self.at.mark) if self.at.waiting else -math.inf
+        return self.now_s > max(self._stood_s, due_s) + MAX_OVERDUE_S
+
+    def close_up(self, route: int, approach: Hold) -> None:
+        """Take back its hold for that route afterwards."""
+        self._closing.append(route)
+        self.kept[approach.mark] = approach
+        self.gate[route] = self.itinerary.blocking.signal[route]
+
+    def leave_alone(self) -> None:
+        """From now on only signals hold it. Take back its holds afterwards."""
+        self.alone = True
+        blocking = self.itinerary.blocking
+        np.copyto(self.gate, blocking.signal, where=~self.itinerary.stop[self.gate])
+
     def predict(self) -> None:
         """Finds the first bounds. Those of a train that is not yet due stay the same from cycle to cycle."""
         derived, at = self.itinerary.derived, self.at
         if self.state is not None or self.now_s > at.earliest_s or self.overdue_s or self._barriers or at.memory.waits:
             derived.pop("idle", None)
             self._look_ahead()
-            return
+        else:
+            self._take_idle()
+        self.unheld_asks_s = self.by_route[envelope.ASKS]
+        self.unheld_advised_s = self.advised_s
+        """When it would ask for each route, and be at each mark, if no other train held it."""
+
+    def _take_idle(self) -> None:
+        derived, at = self.itinerary.derived, self.at
         self.stance, given = self._stance(), (at.earliest_s, at.speed_mps, self.advised, at.memory.asked)
         if (kept := derived.get("idle")) is None or kept[0] != given:
             self._look_ahead()
@@ -198,12 +253,9 @@ class Forecast:
         timetable = itinerary.stop, itinerary.dwell_s, itinerary.wait_s, itinerary.arrival_s
         self.ahead = Ahead(at.mark, course.mark_node, rows[0], rows[1], rows[2], *timetable)
         left = at.mark + (not at.waiting), float(self.front_m), bool(self.advised)
-        self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
+        self.gate: Ints = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         """Per route, the mark at which the train can still be kept out of it."""
         self.stance, self._hurried = self._stance(), self._hurry() if self.promised else _NO_DEADLINES
-        if self.closing:
-            # Past the distant signal there is no choice left. Before it, each cycle chooses anew.
-            self.closing = {route for route in self.closing if self.gate[route] == blocking.signal[route]}
         for route, time_s in () if self.reports else at.memory.waits:
             if route >= self.entered:
                 self.holds[route] = Hold(int(self.gate[route]), time_s, True)
@@ -412,6 +464,8 @@ class Forecast:
         if not self.overdue_s and (self.holds or self.kept):
             # Waiting for another train is not being overdue.
             at_m, near_m = self.itinerary.course.marks_m, self.at.run_m + self.rules.distant_m
+            if self._is_at_signal:
+                near_m = self.itinerary.blocking.signals_m[self.entered]
             due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
         unheard = self.holds.items() if self.holds and not self.reports else ()
         memory, marks_m = self.at.memory, self.itinerary.course.mark_m
@@ -426,6 +480,7 @@ class Forecast:
             probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.reports else None,
             credit=memory.credit,
             slip_s=memory.slip_s,
+            alone=self.alone,
             closing=tuple(sorted(self.closing)),
         )
 

@@ -68,10 +68,15 @@ class Itinerary:
         return list(np.flatnonzero(self.stop).tolist())
 
     @cached_property
+    def at_stop(self) -> Flags:
+        """Per route, whether the train starts into it from a stop."""
+        return np.asarray(self.stop[self.blocking.claim])
+
+    @cached_property
     def at_signal(self) -> Flags:
         """Per route, whether the train starts into it from a stop in sight of its signal."""
         marks_m, blocking = self.course.mark_m, self.blocking
-        return np.asarray(self.stop[blocking.claim] & (marks_m[blocking.signal] - marks_m[blocking.claim] < SIGHT_M))
+        return np.asarray(self.at_stop & (marks_m[blocking.signal] - marks_m[blocking.claim] < SIGHT_M))
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:

@@ -9,7 +9,7 @@ from ovm._cycle.envelope import END
 from ovm._cycle.fleet import ENTERED, HEARD, VISITS, Fleet
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.orders import Order, Orders
-from ovm._cycle.play import FIRST, FLIP, OPEN, STRETCH, TIED, WAS
+from ovm._cycle.play import CHOSEN, FIRST, FLIP, OPEN, STRETCH, TIED, WAS
 from ovm._cycle.stretch_table import ENTRY, FOLLOWING, LAST_VISIT, PAIR_COUNT, PAIRS, ROUTE, VISIT, Sides, stretch_table
 from ovm._railway.railway import Railway
 from ovm._running.compiled import Ints, kernel
@@ -50,6 +50,11 @@ class Meeting:
     def first(self) -> int | None:
         """0 or 1 once the order is known."""
         return first if (first := int(self._rows[self.place, FIRST])) >= 0 else None
+
+    @property
+    def is_first_come(self) -> bool:
+        """Whether the order rests on nothing but who is expected to ask first."""
+        return bool(self._rows[self.place, CHOSEN])
 
     @property
     def head_on(self) -> bool:

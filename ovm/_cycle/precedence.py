@@ -2,17 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from os import environ as X
 
 import numpy as np
 
-from ovm._cycle.envelope import CLEARS_EXPECTED, END, GATE, SCHEDULED, START, TIGHT_END
+from ovm._cycle.envelope import ASKS, CLEARS_EXPECTED, END, GATE, SCHEDULED, START, TIGHT_END
 from ovm._cycle.forecast import TOUCH_S
 from ovm._cycle.meetings import Meeting
+from ovm._cycle.play import STICKY_S
 from ovm._cycle.result import Conflict
 from ovm._running.compiled import Flags, Floats, Ints, kernel
 
-_NO_GUESS = np.empty(0)
+_ANY = np.empty(0)
+_RACE_S, _RACE_SHARE = 10.0, 0.2
+"""A leader may well be this late for a route: the first figure, and that share of the time until it asks."""
+READY_S = 6.0
+"""A train at a stop is told to be ready this much before its route is expected. It cannot leave without it."""
 _ENDS, _BROKEN, _OVERLAPS, _UNTIL = range(4)
 
 
@@ -27,7 +31,7 @@ def _compare(
     at_signal: Flags,
     gate: Ints,
     signal: Ints,
-    guessed_s: Floats,
+    worth_s: Floats,
     terms: tuple[float, ...],
 ) -> tuple[Floats, float]:
     """Rows of the leader's end; the follower's gate if that is too soon; and the start and end of an overlap.
@@ -36,7 +40,7 @@ def _compare(
     A driver who waits at a platform for the signal before him needs neither buffer nor sighting time.
     One who draws up to a main signal needs no buffer, since the signal itself keeps him.
     """
-    now_s, horizon_s, lead_s, release_s, view_s, followed = terms
+    now_s, horizon_s, lead_s, release_s, view_s, followed, cautions = terms
     found, due_s = np.full((4, len(is_open)), math.inf), math.inf
     for pair in range(len(is_open)):
         visit, own_route, other_visit, route = pairs[0, pair], pairs[1, pair], pairs[2, pair], pairs[3, pair]
@@ -45,9 +49,9 @@ def _compare(
             end_s = min(end_s, max(leader_visits[TIGHT_END, visit], scheduled_s - lead_s))
         if followed and at_signal[route]:
             end_s = min(end_s, leader_visits[CLEARS_EXPECTED, visit] + release_s - view_s)
-        elif followed and gate[route] == signal[route]:
+        elif followed and cautions and gate[route] == signal[route]:
             end_s = min(end_s, leader_visits[CLEARS_EXPECTED, visit] + release_s)
-        found[_ENDS, pair] = end_s = min(end_s, guessed_s[pair]) if len(guessed_s) else end_s
+        found[_ENDS, pair] = end_s = min(end_s, worth_s[pair]) if len(worth_s) else end_s
         if is_open[pair] and follower_routes[GATE, route] < min(end_s - TOUCH_S, horizon_s):
             found[_BROKEN, pair] = follower_routes[GATE, route]
             due_s = min(due_s, follower_routes[GATE, route])
@@ -73,6 +77,8 @@ class Precedence:
         self._pairs = pairs = pairs.compress(counted, axis=1)
         self.visits, self.follower_visits, self.routes, self.following = pairs[0], pairs[2], pairs[3], pairs[4]
         self._leader_routes = pairs[1]
+        self._accepts_cautions = rules.accept_cautions and leader.trusted
+        self._leader_entry = leading.entry if meeting.is_first_come else None
         self.open = self.routes >= follower.entered
         """Where the follower can still be kept out."""
         terms = (
@@ -80,8 +86,9 @@ class Precedence:
             leader.now_s + rules.horizon_s,
             rules.lead_s,
             rules.release_s,
-            rules.view_s,
+            rules.view_s + READY_S * self._accepts_cautions,
             leader.followed,
+            rules.accept_cautions,
         )
         self._terms = tuple(map(float, terms))
         self._known: tuple[object, ...] = (None, None, None)
@@ -91,53 +98,59 @@ class Precedence:
         leader, follower, known = self.leader, self.follower, self._known
         if known[0] is not leader.by_visit or known[1] is not follower.by_visit or known[2] is not self.open:
             tables = leader.by_route, leader.by_visit, follower.by_route, follower.by_visit
-            guessed_s = self.guessed_s() if self.is_guessed else _NO_GUESS
-            self._found = _compare(
-                self._pairs,
-                self.open,
-                *tables,
-                follower.itinerary.at_signal,
-                follower.gate,
-                follower.itinerary.blocking.signal,
-                guessed_s,
-                self._terms,
-            )
+            itinerary = follower.itinerary
+            at_signal = itinerary.at_stop if self._accepts_cautions else itinerary.at_signal
+            gates = at_signal, follower.gate, itinerary.blocking.signal
+            self._found = _compare(self._pairs, self.open, *tables, *gates, self.worth_s(), self._terms)
             self._known = leader.by_visit, follower.by_visit, self.open
         return self._found
-
-    @property
-    def is_guessed(self) -> bool:
-        return self.leader.state is None or self.leader.state.observed or self.leader.stalled
 
     def ends_s(self) -> Floats:
         """When the leader frees each section."""
         return np.asarray(self._compared()[0][_ENDS])
 
-    def guessed_s(self) -> Floats:
-        """How long it is worth holding a train for one that was never heard, and may not be there at all.
+    def worth_s(self) -> Floats:
+        """For each section, the latest end of the leader's window that a hold is worth. Empty if any is.
 
-        Its widened bounds would pile up along a queue, so a train that is known well gives it two buffers at most.
+        A buffer only guards against a caution, and seldom has to, whereas the time that it takes from a late
+        follower is lost for certain. So behind a leader that has kept to what was expected of it, or that is only
+        observed, the buffer is taken from the follower's recovery time and from nothing else.
+
+        Where the leader has still to get the stretch, and is expected to ask for it only just before the follower, a
+        small delay would let the follower go first. A hold would throw that chance away, so it too may take only
+        recovery time until the race is decided.
+
         A stalled train may be waiting for the very one that would be held for it. So nobody loses time for it,
         except on track that it has already.
+
+        One that was never heard, and takes part all the same, may not be there at all. Its widened bounds would
+        pile up along a queue, so a train that is known well gives it two buffers at most.
         """
         leader, follower, rules = self.leader, self.follower, self.leader.rules
         if leader.stalled:
-            harmless_s = follower.harmless_s[follower.gate[self.routes]] - rules.lead_s
-            return np.where(self._leader_routes < leader.entered, np.inf, harmless_s)
-        if leader.state is not None:
-            expected_s = leader.by_visit[CLEARS_EXPECTED][self.visits] + rules.release_s
-            if not follower.advised:
-                return np.asarray(expected_s)
-            return np.asarray(np.maximum(follower.harmless_s[follower.gate[self.routes]] - rules.lead_s, expected_s))
-        if leader.advised and X.get("FIT") == "harmless" and follower.heard:
-            return np.where(
-                self._leader_routes < leader.entered,
-                np.inf,
-                follower.harmless_s[follower.gate[self.routes]] - rules.lead_s,
-            )
-        if leader.advised or not (follower.trusted or follower.state is None):
-            return np.full(len(self.visits), np.inf)
-        return np.asarray(leader.by_visit[CLEARS_EXPECTED][self.visits] + 2 * rules.buffer_s + rules.release_s)
+            return np.where(self._leader_routes < leader.entered, np.inf, self._harmless_s())
+        if leader.state is None:
+            bounded = not leader.advised and (follower.trusted or follower.state is None)
+            return self._expected_s() + 2 * rules.buffer_s if bounded else _ANY
+        if not (rules.accept_cautions and (leader.trusted or leader.state.observed)):
+            return _ANY
+        if not follower.advised:
+            return self._expected_s()
+        return self._harmless_s() if self._is_a_race() else np.maximum(self._harmless_s(), self._expected_s())
+
+    def _is_a_race(self) -> bool:
+        if self._leader_entry is None:
+            return False
+        asks_s = self.leader.by_route[ASKS, self._leader_entry]
+        behind_s = self.follower.unheld_asks_s[self._entry] - asks_s
+        return bool(-STICKY_S < behind_s < _RACE_S + _RACE_SHARE * (asks_s - self.leader.now_s))
+
+    def _expected_s(self) -> Floats:
+        return np.asarray(self.leader.by_visit[CLEARS_EXPECTED][self.visits] + self.leader.rules.release_s)
+
+    def _harmless_s(self) -> Floats:
+        """The latest end that leaves the follower no later at its next stop."""
+        return np.asarray(self.follower.harmless_s[self.follower.gate[self.routes]] - self.follower.rules.lead_s)
 
     def broken(self) -> list[int]:
         """Where the follower could need a section before the leader has freed it."""

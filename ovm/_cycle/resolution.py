@@ -9,16 +9,18 @@ to that main signal: the train runs into the loop and waits there.
 import heapq
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 
 import numpy as np
 
-from ovm._cycle.closing_up import approach, routes_to_close_up
+from ovm._cycle.closing_up import to_close_up
 from ovm._cycle.forecast import Cause, Forecast
+from ovm._cycle.left_alone import LeftAlone
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
 from ovm._cycle.result import Conflict, Reason
+from ovm._railway.path import Path
 
 MAX_RAISES = 60
 """How often one hold may be moved later in a cycle. This bounds the work whatever the input."""
@@ -101,16 +103,17 @@ class Resolution:
                 return self._drop((key, other_route))
         return []
 
-    def close_up(self) -> list[Forecast]:
-        """Moves the holds that cost too much to their main signals. Gives the trains that need an update."""
-        changed: dict[Forecast, None] = {}
-        chosen = [(own, r, approach(own, r)) for own in self._fleet.forecasts for r in routes_to_close_up(own)]
-        for train, route, hold in chosen:
-            train.kept[hold.mark] = hold
-            train.gate[route] = train.itinerary.blocking.signal[route]
-            train.closing.add(route)
-            changed |= dict.fromkeys([train, *self._drop((train.key, route))])
-        return list(changed)
+    def reconsider(self, unseen: Sequence[Path]) -> list[Forecast]:
+        """Moves the holds that would do harm to their main signals. Gives the trains that need an update."""
+        moved: list[tuple[Forecast, int]] = []
+        for train in list(LeftAlone(self._fleet, unseen)):
+            train.leave_alone()
+            moved += [(train, route) for route in train.holds]
+        for train in self._fleet.forecasts:
+            for route, approach in () if train.alone else to_close_up(train):
+                train.close_up(route, approach)
+                moved.append((train, route))
+        return list(dict.fromkeys(own for train, route in moved for own in (train, *self._drop((train.key, route)))))
 
     def _drop(self, hold: tuple[str, int]) -> list[Forecast]:
         """Takes back a hold and all that came of it."""
@@ -133,7 +136,13 @@ class Resolution:
             precedence = precedences[number]
             follower = precedence.follower
             for route, hold in follower.holds.items():
-                if hold.flaw and hold.leader == precedence.leader.key and follower.advised and follower.heard:
+                if (
+                    hold.flaw
+                    and hold.leader == precedence.leader.key
+                    and follower.advised
+                    and not follower.alone
+                    and follower.heard
+                ):
                     for index in np.flatnonzero(precedence.routes == route)[:1].tolist():
                         why = f"the second train cannot be held: {hold.flaw}"
                         found.append(precedence.unresolved(index, self._name, why))

@@ -108,6 +108,8 @@ class Memory(NamedTuple):
     """While it stands: when it was first seen to."""
     closing: tuple[int, ...] = ()
     """The routes before which it closes up under caution."""
+    alone: bool = False
+    """It is left to the signals."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -72,7 +72,7 @@ def _unsafe(forecast: Forecast, start: _Start, stop: Target) -> SpeedAdvice | No
         forecast.itinerary.path.routes,
         forecast.itinerary.course.grid.braking_mps2,
     )
-    for number, hold in sorted(forecast.holds.items()):
+    for number, hold in sorted(forecast.advised_holds.items()):
         route = routes[number]
         if hold.time_s - hold.spare_s - rules.view_s > start.time_s and route.signal_m < stop.run_m:
             if start.speed_mps**2 / (2 * braking_mps2) + _MARGIN_M < route.signal_m - start.run_m:

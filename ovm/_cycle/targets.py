@@ -20,7 +20,7 @@ _RUN_UP = 0.3
 
 def choose_targets(forecast: Forecast, leading: Sequence[Precedence]) -> tuple[Target, ...]:
     """In running order. `leading` are the precedences in which this train is first."""
-    if not (leading or forecast.holds or forecast.kept):
+    if forecast.alone or not (leading or forecast.holds or forecast.kept):
         return (_mandatory(forecast),)
     held, stop = _passing(
         forecast, sorted(_restrictive(forecast), key=lambda target: target.run_m), _mandatory(forecast)
@@ -32,9 +32,10 @@ def choose_targets(forecast: Forecast, leading: Sequence[Precedence]) -> tuple[T
 def _mandatory(forecast: Forecast) -> Target:
     first, itinerary = forecast.at.mark, forecast.itinerary
     mark = next((stop for stop in itinerary.stops if stop > first), len(itinerary.stop) - 1)
+    times_s = forecast.unheld_advised_s if forecast.alone else forecast.advised_s
     return Target(
         run_m=itinerary.course.marks_m[mark],
-        time_s=forecast.advised_s.item(mark) if mark > first else forecast.at.memory.since_s,
+        time_s=times_s.item(mark) if mark > first else forecast.at.memory.since_s,
         speed_mps=forecast.ahead.speed_mps.item(mark),
     )
 
@@ -42,10 +43,7 @@ def _mandatory(forecast: Forecast) -> Target:
 def _restrictive(forecast: Forecast) -> Iterator[Target]:
     state, at = forecast.state, forecast.at
     assert state is not None
-    holds = [
-        *(hold for route, hold in forecast.holds.items() if route not in forecast.closing),
-        *forecast.kept.values(),
-    ]
+    holds = [*forecast.advised_holds.values(), *forecast.kept.values()]
     for mark, hold in {h.mark: h for h in sorted(holds, key=lambda h: h.time_s)}.items():
         if hold.flaw or hold.time_s <= max(forecast.ready_s[mark] + TOUCH_S, forecast.now_s):
             continue

@@ -39,7 +39,7 @@ class Rules:
     hold_for_unheard: bool = False
     loop_delay_s: float = 5.0
     caution_mps: float = 40 / 3.6
-    caution_worth_s: float = 15.0
+    accept_cautions: bool = True
 
     @property
     def lead_s(self) -> float:

@@ -103,6 +103,11 @@ class Train:
         return any(call.formation is not None for call in self.calls)
 
     @cached_property
+    def _is_announced(self) -> bool:
+        """Whether a dispatcher has said when it will leave some stop."""
+        return any(call.not_before_s is not None for call in self.calls)
+
+    @cached_property
     def _takes(self) -> tuple[tuple[int, Handover], ...]:
         """Each with the place of its call."""
         return tuple((index, handover) for index, call in enumerate(self.calls[:-1]) for handover in call.takes)

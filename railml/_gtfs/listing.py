@@ -1,8 +1,9 @@
 """How a feed names a train and its stops, which live feeds and published forecasts must go by."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from ovm import Train
 from railml._gtfs.feed import Trip
 from railml._gtfs.runs import Visit
 
@@ -34,6 +35,9 @@ class Listing(NamedTuple):
         start_s = self.trip.start_s
         return f"{start_s // 3600:02}:{start_s // 60 % 60:02}:{start_s % 60:02}"
 
+    def calls(self, train: Train) -> Iterator[tuple[int, ListedStop]]:
+        return stops_by_call(train, self.stops())
+
     def stops(self) -> list[ListedStop]:
         trip = self.trip
         found = []
@@ -51,3 +55,13 @@ class Listing(NamedTuple):
                     )
                 )
         return found
+
+
+def stops_by_call(train: Train, stops: Sequence[ListedStop]) -> Iterator[tuple[int, ListedStop]]:
+    """Each with the place of its call. A command may have given the train more calls, or fewer."""
+    stations = [call.station for call in train.calls]
+    first = 0
+    for stop in stops:
+        if stop.station in stations[first:]:
+            first = stations.index(stop.station, first) + 1
+            yield first - 1, stop

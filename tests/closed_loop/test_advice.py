@@ -112,6 +112,7 @@ def test_a_held_train_is_given_a_speed_to_pass_with_and_reaches_it():
             train("1", LOCAL, ("A", None, None, -500), ("M", None, -100, 500), ("B", None, 900, None)),
             timed(line, "2", FREIGHT, ENDS, 0),
         ],
+        Rules(accept_cautions=False),
     )
     asked, speeds = {}, []
     simulate(
@@ -143,7 +144,9 @@ def test_the_buffer_shrinks_for_a_train_that_keeps_to_its_prediction_and_grows_f
 
 
 def test_nobody_counts_on_a_driver_who_ignores_his_deadlines():
-    world = simulate(queue(recovery=0.2), Scenario(ignoring=("1",)))
+    world = simulate(
+        queue(Rules(accept_cautions=False, hold_for_unheard=True), recovery=0.2), Scenario(ignoring=("1",))
+    )
     assert abs(world.outcomes()[0].delay_s) < 5
     assert world.outcomes()[1].restrictive_aspects <= 1
 

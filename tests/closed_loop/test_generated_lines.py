@@ -14,6 +14,8 @@ from tools._bench.plain_cycle import plain_plan
 from tools._simulation import simulate
 
 LINES = [(kind, seed) for kind in KINDS for seed in range(6)]
+STRICT = Rules(accept_cautions=False, hold_for_unheard=True)
+"""The settings under which the contract holds."""
 
 
 def safe_and_finished(world):
@@ -66,7 +68,7 @@ def test_the_contract(kind, seed):
     sends a train to wait at a main signal, as at a crossing where neither train stops, has announced its caution. That
     routes were set in another order shows in the plans that follow, once the trains have moved.
     """
-    railway = generate(kind, seed + 100, trains=6)
+    railway = generate(kind, seed + 100, trains=6, rules=STRICT)
     plans, passed_s, aspects = [], defaultdict(list), []
     seen_so_far = defaultdict(int)
 
@@ -106,7 +108,7 @@ def test_the_contract(kind, seed):
 
 @pytest.mark.parametrize(("kind", "seed"), [(kind, seed) for kind in ("double", "junction") for seed in range(20, 24)])
 def test_without_surprises_or_crossings_nobody_sees_a_restrictive_aspect(kind, seed):
-    railway = generate(kind, seed, trains=6, gap_s=(200, 300))
+    railway = generate(kind, seed, trains=6, gap_s=(200, 300), rules=STRICT)
     assert sum(o.restrictive_aspects for o in simulate(railway, Scenario(seed=seed)).outcomes()) == 0
 
 

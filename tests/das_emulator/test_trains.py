@@ -122,7 +122,17 @@ def test_the_watch_notices_each_kind_of_violation():
 def test_the_emulator_takes_nothing_from_the_core_but_the_static_railway():
     """Where stock stands between trains is part of that."""
     static = {"GRAVITY_MPS2", "SIGNAL_STANDOFF_M", "Chart", "Formation", "Path", "Place", "Railway", "Rules", "Scale"}
-    static |= {"Call", "Train", "Closure", "Restriction", "Connection", "Measures", "Route"}
+    static |= {
+        "Call",
+        "Train",
+        "Closure",
+        "Restriction",
+        "Connection",
+        "Measures",
+        "Route",
+        "Direction",
+        "Infrastructure",
+    }
     for file in Path(das_emulator.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "ovm":

@@ -104,10 +104,14 @@ def test_a_silent_train_blocks_track_and_gets_no_targets():
     assert holds(silent, "fast")[11_100] == holds(fresh, "fast")[11_100].expected + 0.25 * 90
 
 
-def test_a_train_that_was_never_heard_runs_by_the_timetable_unless_it_is_known_to_have_a_unit():
+def test_a_train_that_was_never_heard_is_shown_and_holds_nobody_unless_the_site_says_so():
     line = plain_line()
     points = [("A", None, True), ("B", None, True)]
     railway = Railway(line, [timed(line, "slow", SLOW, points, 0), timed(line, "fast", FAST, points, 200)])
+    result = cycle(railway, 300, {"fast": (1200, 40)})
+    assert (holds(result, "fast"), "slow" in result.predictions) == ({}, True)
+    assert {frozenset((found.first, found.second)) for found in result.conflicts} == {frozenset(("slow", "fast"))}
+    railway = Railway(line, railway.trains.values(), Rules(hold_for_unheard=True))
     assert holds(cycle(railway, 300, {"fast": (1200, 40)}), "fast")
     assert not holds(cycle(railway, 300, {"fast": (1200, 40)}, fitted=frozenset({"slow"})), "fast")
 
@@ -137,7 +141,7 @@ def test_a_train_never_conflicts_with_itself():
 def test_a_punctual_leaders_buffer_shrinks_to_the_slack_of_the_timetable():
     line, points = plain_line(), [("A", None, True), ("B", None, True)]
     runs = [timed(line, "1", FAST, points, 0, recovery=0), timed(line, "2", FAST, points, 155, recovery=0)]
-    railway = Railway(line, runs, Rules(buffer_s=60))
+    railway = Railway(line, runs, Rules(buffer_s=60, hold_for_unheard=True))
     punctual = cycle(railway, 0, {"1": (0, 0)}, fitted=frozenset({"2"}))
     # The timetable is rounded up to whole seconds, so the follower could be that much ahead of its place in it.
     assert all(found.end_s - found.start_s < 1 for found in punctual.conflicts)

@@ -10,12 +10,19 @@ from collections.abc import Iterator
 from ovm import Plan, Railway, Snapshot
 from ovm._cycle.cycle import Cycle
 from ovm._cycle.forecast import Forecast
-from ovm._cycle.precedence import Precedence
+from ovm._cycle.precedence import READY_S, Precedence
 from ovm._railway.path import Occupation
 
 
 def plain_plan(railway: Railway, snapshot: Snapshot) -> Plan:
-    cycle = Cycle(railway, snapshot)
+    cycle = Cycle(railway, snapshot, "plan")
+    _resolve(cycle)
+    if cycle.reconsider():
+        _resolve(cycle)
+    return cycle.finish()
+
+
+def _resolve(cycle: Cycle) -> None:
     pairs = [cycle.precedences[number] for number in range(len(cycle.precedences))]
     while True:
         for forecast in cycle.forecasts:
@@ -23,7 +30,7 @@ def plain_plan(railway: Railway, snapshot: Snapshot) -> Plan:
         conflicts = [(time_s, number) for number, pair in enumerate(pairs) for time_s in _conflicts(pair)]
         if not conflicts:
             cycle.meetings.fleet.gather()
-            return cycle.finish()
+            return
         cycle.resolution.step(cycle.precedences[min(conflicts)[1]])
 
 
@@ -38,10 +45,15 @@ def _conflicts(pair: Precedence) -> Iterator[float]:
         scheduled_s = _scheduled_start_s(follower, behind)
         if _scheduled_start_s(leader, ahead) <= scheduled_s:
             end_s = min(end_s, max(leader.tight_end_s[own], scheduled_s))
-        if leader.followed and follower.itinerary.at_signal[behind.route]:
-            end_s = min(end_s, leader.expected_s[clear] + rules.release_s - rules.view_s)
-        if leader.state is None or leader.stalled:
-            end_s = min(end_s, pair.guessed_s()[list(pair.visits).index(own)])
+        draws_up = follower.gate[behind.route] == follower.itinerary.blocking.signal[behind.route]
+        eager = rules.accept_cautions and leader.trusted
+        starts = follower.itinerary.at_stop if eager else follower.itinerary.at_signal
+        if leader.followed and starts[behind.route]:
+            end_s = min(end_s, leader.expected_s[clear] + rules.release_s - rules.view_s - READY_S * eager)
+        elif leader.followed and rules.accept_cautions and draws_up:
+            end_s = min(end_s, leader.expected_s[clear] + rules.release_s)
+        if len(worth_s := pair.worth_s()):
+            end_s = min(end_s, worth_s[list(pair.visits).index(own)])
         if is_open and start_s < end_s - 0.05 and start_s < leader.now_s + rules.horizon_s:
             yield start_s
 

@@ -8,6 +8,7 @@ from typer import Option
 
 from tools._cli.run import run
 from tools._options import (
+    Backtesting,
     Benchmark,
     Conditions,
     Delays,
@@ -154,6 +155,31 @@ def simulate(
 
 
 @app.command()
+def backtest(
+    inputs: Input,
+    observations: Annotated[
+        Path,
+        typer.Argument(
+            metavar="OBSERVATIONS.csv",
+            help="train, time, and one of: lat and lon; station and event; signal; track, pos_m and direction.",
+        ),
+    ],
+    forecasts: Annotated[Path | None, Option(metavar="OUT.csv", help="Write every forecast here.")] = None,
+    plot: Annotated[Path | None, Option(metavar="F", help="Draw the errors, as .png, .svg or .pdf.")] = None,
+    actuals: Annotated[
+        Path | None, Option(metavar="F.csv", help="Score against these arrivals: train, station, time.")
+    ] = None,
+    learn_days: Annotated[int, Option(metavar="N", min=0, help="Learn from the first N days without scoring.")] = 0,
+    state: Annotated[
+        Path | None, Option(metavar="F.db", help="Begin with what this state file has learnt, and add to it.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Score the forecasts on recorded days."""
+    run("backtest", inputs, observations, Backtesting(forecasts, plot, actuals, learn_days, state), as_json)
+
+
+@app.command()
 def dispatch(
     problem: Annotated[Path, typer.Argument(metavar="PROBLEM.json", help="In the DISPLIB format.")],
     output: Annotated[Path, Option("--output", "-o", metavar="SOLUTION.json", help="Where to write.")],
@@ -172,7 +198,9 @@ def bench(
     scale: Annotated[
         float, Option(metavar="X", min=0.001, max=4, callback=finite, help="Scales the size or duration.")
     ] = 1,
-    data: Annotated[Path | None, Option(metavar="DIR", help="The reference cases, for dispatch and driving.")] = None,
+    data: Annotated[
+        Path | None, Option(metavar="DIR", help="The reference cases, for dispatch, driving and forecasts.")
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Measure speed and memory beside a baseline."""

@@ -13,7 +13,8 @@ def run(name: Benchmark, scale: float, data: Path | None, as_json: bool) -> int:
 
         return report(scale, as_json)
     measure = importlib.import_module(f"tools._bench.{name.value}").measure
-    title, rows = measure(scale, data) if name in (Benchmark.DISPATCH, Benchmark.DRIVING) else measure(scale)
+    reads_data = name in (Benchmark.DISPATCH, Benchmark.DRIVING, Benchmark.FORECASTS)
+    title, rows = measure(scale, data) if reads_data else measure(scale)
     if as_json:
         print_json({"cases": rows})
     else:

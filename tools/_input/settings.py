@@ -36,8 +36,8 @@ class Prediction(Table):
     learn: bool = True
     hold_for_unheard: bool = False
     loop_delay_s: float = Field(default=5, ge=0, le=120)
+    accept_cautions: bool = True
     caution_kmh: float = Field(default=40, ge=5, le=500)
-    caution_worth_s: _Seconds = 15
 
 
 class Stretch(Table):

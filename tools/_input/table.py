@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,12 +34,15 @@ class Row:
         value = self.cells.get(column)
         return "" if value is None else str(value).strip()
 
-    def number(self, column: str) -> float:
+    def number(self, column: str, is_small: bool = False) -> float:
+        """One that `is_small` has no thousands, so any mark in it is the decimal one."""
         value = self.cells.get(column)
         text = self.text(column)
         if not text:
             raise InputError(f"{self.where}: {column} is missing; add it")
-        if isinstance(value, str):
+        if is_small:
+            text = text.replace(",", ".").replace("\u2212", "-")
+        elif isinstance(value, str):
             text = re.sub(r"(?<=\d)[ \u00a0\u202f'](?=\d{3})", "", text).replace("\u2212", "-")
             mark = _decimal_mark(text) or self.decimal
             if mark is None and re.search(r"[.,]", text):
@@ -60,16 +64,19 @@ def _refuse(where: str, why: str) -> None:
     raise InputError(f"{where}: {why}")
 
 
-def read_rows(path: Path, required: tuple[Column, ...], numeric: tuple[str, ...], skip: Skip = _refuse) -> list[Row]:
+def read_rows(
+    path: Path, required: tuple[Column, ...], numeric: tuple[str, ...], skip: Skip = _refuse, max_bytes: int = MAX_BYTES
+) -> list[Row]:
     """The header is the first line that has all the required columns."""
-    text = read_text(path, MAX_BYTES)
+    text = read_text(path, max_bytes)
     if not text.strip():
         raise InputError(f"{path}: the file is empty")
     if re.match(r"\s*(\[\s*[\]{\"\d\[]|\{)", text) or (path.suffix.lower() == ".json" and "[" in text[:100]):
         return list(_json_rows(path, text, skip))
     delimiter, rows = _csv_rows(path, _quotes_closed(text), required, skip)
     # A cell that is no number says nothing of the others.
-    numbers = [cell for row in rows for column in numeric if _DIGITS.fullmatch(cell := row.text(column))]
+    cells = {row.text(column) for row in rows for column in numeric if column in row.cells}
+    numbers = list(filter(_DIGITS.fullmatch, cells))
     marks = {_decimal_mark(number) for number in numbers} - {None}
     decimal = marks.pop() if len(marks) == 1 else None
     if decimal is None and delimiter == "," and not any("," in number for number in numbers):
@@ -92,6 +99,7 @@ def _is_comment(cell: str) -> bool:
     return cell.startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cell.strip())
 
 
+@lru_cache(maxsize=4096)
 def _name(heading: str) -> str:
     return re.sub(r"[\s()\[\]/-]+", "_", heading.casefold()).strip("_")
 
@@ -150,6 +158,10 @@ def _holds_rows(lines: Sequence[str], delimiter: str) -> bool:
     return len(counts) == 1 and min(counts) > 1
 
 
+def _is_header(cells: Sequence[str], header: Sequence[str]) -> bool:
+    return len(cells) == len(header) and all(_name(cell) == name for cell, name in zip(cells, header, strict=True))
+
+
 def _csv_rows(path: Path, text: str, required: tuple[Column, ...], skip: Skip) -> tuple[str, list[Row]]:
     choices = [(column,) if isinstance(column, str) else column for column in required]
     lines = io.StringIO(text).readlines()
@@ -157,9 +169,9 @@ def _csv_rows(path: Path, text: str, required: tuple[Column, ...], skip: Skip) -
         header: list[str] = []
         rows = []
         for line, cells, fault in _records(lines, delimiter):
-            names = [_name(cell) for cell in cells]
             where = f"{path}:{line}"
             if not header:
+                names = [_name(cell) for cell in cells]
                 if all(set(names).intersection(own) for own in choices):
                     header = names
                     if twice := [name for name in names if name and names.count(name) > 1]:
@@ -168,8 +180,8 @@ def _csv_rows(path: Path, text: str, required: tuple[Column, ...], skip: Skip) -
                     break
             elif fault:
                 skip(where, fault)
-            elif any(names) and names != header and not _is_comment(cells[0]):
-                if any(names[len(header) :]):
+            elif any(map(_name, cells)) and not (_is_header(cells, header) or _is_comment(cells[0])):
+                if any(map(_name, cells[len(header) :])):
                     cure = "if a number has a decimal comma, put it in quotes or separate with semicolons"
                     skip(where, f"the row has more cells than the header; {cure}")
                 else:

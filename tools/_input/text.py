@@ -1,15 +1,22 @@
-"""Reads a small text file in whatever encoding and line ends an editor or spreadsheet gave it."""
+"""Reads a text file in whatever encoding and line ends an editor or spreadsheet gave it, or packed with gzip."""
 
+import gzip
+import zlib
 from pathlib import Path
 
 from railml import InputError, decode_text
 from tools._show.terminal import note
 
+_GZIP = b"\x1f\x8b"
+
 
 def read_text(path: Path, max_bytes: int) -> str:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            packed = file.peek(2).startswith(_GZIP)
+            data = (gzip.GzipFile(fileobj=file) if packed else file).read(max_bytes + 1)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"{path}: this gzip file is damaged or cut off; fetch it again") from error
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}; check the path") from error
     if len(data) > max_bytes:

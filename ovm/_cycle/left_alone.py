@@ -1,0 +1,95 @@
+"""Finds the trains that are better left without their holds, because those would make other trains late.
+
+Such a train is sent only its next stop, at the time that it would have with no other train about. It is then driven
+as if there were no ground, and the signals keep it.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from ovm._cycle.costs import costly_holds
+from ovm._cycle.fleet import Fleet
+from ovm._cycle.forecast import Forecast, Hold
+from ovm._railway.path import Path
+from ovm._railway.timetable import Train
+
+_BEFORE_S = 300.0
+_AFTER_S = 900.0
+_KNOCK_ON_S = 30.0
+"""A train is left alone if its hold may cost another this much, and stays so down to half of it."""
+
+
+def may_be_running(train: Train, now_s: float) -> bool:
+    """Of a train without a unit that has never been observed."""
+    return not train.on_request and train.departure_s - _BEFORE_S < now_s < train.arrival_s + _AFTER_S
+
+
+class LeftAlone:
+    """`unseen` are the paths of the trains that may be running. Conflicts must have been resolved."""
+
+    def __init__(self, fleet: Fleet, unseen: Sequence[Path]) -> None:
+        self._fleet = fleet
+        self._unseen = unseen
+
+    def __iter__(self) -> Iterator[Forecast]:
+        for train in self._fleet.forecasts:
+            if not (train.holds and train.advised and train.reports) or train.kept:
+                continue
+            only_for_trains = all(hold.leader is not None for hold in train.holds.values())
+            if only_for_trains and (
+                self._waits_in_vain(train) or self._would_block_the_line(train) or self._would_delay_another(train)
+            ):
+                yield train
+
+    def _would_delay_another(self, train: Forecast) -> bool:
+        """A train that is slowed short of a signal is longer on track that, without advice, it would have left."""
+        if not (train.trusted and train.rules.accept_cautions):
+            return False
+        least_s = _KNOCK_ON_S / (1 + train.at.memory.alone)
+        return any(
+            min(self._knock_on_s.get((train.key, route), 0.0), hold.time_s - train.unheld_advised_s[hold.mark])
+            > least_s
+            for route, hold in self._holds_on_the_way(train)
+        )
+
+    @cached_property
+    def _knock_on_s(self) -> dict[tuple[str, int], float]:
+        """By train and route: what its being slowed for that route costs the next train, at most."""
+        found: dict[tuple[str, int], float] = {}
+        for train in self._fleet.forecasts:
+            for costly in costly_holds(train) if any(hold.causes for hold in train.holds.values()) else ():
+                for key, route, by_slowing in costly.hold.causes:
+                    if by_slowing and key == costly.hold.leader:
+                        found[key, route] = max(found.get((key, route), 0.0), costly.cost_s)
+        return found
+
+    def _holds_on_the_way(self, train: Forecast) -> list[tuple[int, Hold]]:
+        """Those that slow it before its next stop."""
+        stop = next((mark for mark in train.itinerary.stops if mark > train.at.mark), len(train.itinerary.stop))
+        return [(route, hold) for route, hold in train.holds.items() if train.at.mark < hold.mark < stop]
+
+    def _waits_in_vain(self, train: Forecast) -> bool:
+        """Where two trains have both stood for long, the leader may be behind a third that waits for the follower.
+
+        Advice would then keep all three there for ever.
+        """
+        if not (train.is_kept_standing or train.at.memory.alone):
+            return False
+        leaders = (self._fleet.numbers[hold.leader] for hold in train.holds.values() if hold.leader)
+        return any(self._fleet.forecasts[number].is_kept_standing for number in leaders)
+
+    def _would_block_the_line(self, train: Forecast) -> bool:
+        """A train that is slowed on single track keeps out one that may be waiting at the other end."""
+        itinerary = train.itinerary
+        marks = [hold.mark for _, hold in self._holds_on_the_way(train)]
+        if not (marks and self._unseen):
+            return False
+        path = itinerary.path
+        until_m = itinerary.course.marks_m[max(marks)]
+        legs = zip(path.legs_m, path.legs, strict=True)
+        ahead = (leg for from_m, leg in legs if from_m < until_m and from_m + leg.length_m > train.front_m)
+        return any((leg.track, -leg.direction) in self._used for leg in ahead)
+
+    @cached_property
+    def _used(self) -> set[tuple[str, int]]:
+        return {(leg.track, leg.direction) for path in set(self._unseen) for leg in path.legs}
