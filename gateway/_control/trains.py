@@ -258,8 +258,10 @@ def _outcome(desk: Desk, railway: Railway, plan: Plan, conflict: Conflict) -> st
                 number, where = railway.trains[held].number, f"km {target.run_m / 1000:.1f}"
                 return f"{number} held at {where} until {desk.clock(target.time_s)}"
     number = railway.trains[conflict.second].number
-    return (
-        f"{number} is held back by another target"
-        if conflict.second in plan.targets
-        else f"{number} has no advice; signals hold it"
-    )
+    if conflict.second not in plan.targets:
+        return f"{number} has no advice; signals hold it"
+    if conflict.first and conflict.first not in desk.service.gateway.ground.tracker.fixes:
+        return f"no news of {railway.trains[conflict.first].number}, so {number} is not held"
+    if plan._carry.memory[conflict.second].alone:
+        return f"a hold would delay others; signals hold {number}"
+    return f"{number} is held back by another target"

@@ -221,8 +221,13 @@ class Gateway:
             for listener in self.listeners:
                 listener(event)
         self._write(Recorder.flush)
-        self.forecasts.learn(events)
-        self.forecasts.follow_units(keys, now_s)
+        try:
+            self.forecasts.learn(events)
+            self.forecasts.follow_units(keys, now_s)
+            self.faults.pop("forecast", None)
+        except Exception as error:
+            # Advice does not depend on forecasts, so it must not fail with them.
+            self._fault("forecast", error)
         if self.regulator is not None:
             try:
                 self.regulator.see(events)
@@ -323,5 +328,9 @@ class Gateway:
 
 
 def fault_text(what: str) -> str:
-    texts = {"priorities": "the priorities are not kept up to date", "broker": "the SFERA broker cannot be reached"}
+    texts = {
+        "priorities": "the priorities are not kept up to date",
+        "broker": "the SFERA broker cannot be reached",
+        "forecast": "a forecast cannot be made",
+    }
     return texts.get(what, f"the {what} cannot be written")

@@ -80,19 +80,8 @@ class Forecast:
         *("entered", "standing", "due_s", "overdue_s", "blur_s", "whole_buffer_s", "doubt_s", "holds", "kept"),
         *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
         *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
-        *(
-            "there_s",
-            "_standing_s",
-            "_kept_until_s",
-            "_stood_s",
-            "stalled",
-            "reports",
-            "known",
-            "_closing",
-            "unheld_asks_s",
-            "unheld_advised_s",
-            "alone",
-        ),
+        *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled", "reports", "known", "_closing"),
+        *("unheld_asks_s", "unheld_advised_s", "alone"),
         "__dict__",
     )
 
@@ -238,7 +227,9 @@ class Forecast:
             self._look_ahead()
             kept = derived["idle"] = given, _tables(self)
         self.ahead, self._behind_s, self.halts, self.binding, gate, *tables = kept[1]
-        self.gate, self._hurried = gate.copy(), _NO_DEADLINES
+        self.gate: Ints = gate.copy()
+        """Per route, the mark at which the train can still be kept out of it."""
+        self._hurried = _NO_DEADLINES
         self._take(*tables)
 
     def _look_ahead(self) -> None:
@@ -253,8 +244,7 @@ class Forecast:
         timetable = itinerary.stop, itinerary.dwell_s, itinerary.wait_s, itinerary.arrival_s
         self.ahead = Ahead(at.mark, course.mark_node, rows[0], rows[1], rows[2], *timetable)
         left = at.mark + (not at.waiting), float(self.front_m), bool(self.advised)
-        self.gate: Ints = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
-        """Per route, the mark at which the train can still be kept out of it."""
+        self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         self.stance, self._hurried = self._stance(), self._hurry() if self.promised else _NO_DEADLINES
         for route, time_s in () if self.reports else at.memory.waits:
             if route >= self.entered:

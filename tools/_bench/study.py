@@ -10,7 +10,7 @@ from das_emulator import Faults
 from ovm import Railway
 from tools._bench.coverage import Coverage
 from tools._commands.demo import demo_site
-from tools._commands.loading import scenario_of, unequipped_by_lot
+from tools._commands.loading import scenario_of
 from tools._input.site import Site
 from tools._options import Demo, Mode
 from tools._report.runs import Tracing
@@ -26,7 +26,6 @@ class Setting(NamedTuple):
 
     name: str
     mode: Mode
-    share: float = 1.0
     loop_s: float = 0.0
 
 
@@ -35,8 +34,6 @@ SETTINGS = (
     Setting("DAS alone", Mode.DAS),
     Setting("ground advice", Mode.GROUND),
     Setting("OVM", Mode.OVM),
-    Setting("OVM, 50% equipped", Mode.OVM, share=0.5),
-    Setting("OVM, 25% equipped", Mode.OVM, share=0.25),
     Setting("OVM, 20 s loop", Mode.OVM, loop_s=20),
     Setting("OVM, 60 s loop", Mode.OVM, loop_s=60),
 )
@@ -50,11 +47,7 @@ def _corridor() -> tuple[Site, Railway]:
 
 def one_run(job: tuple[Setting, int]) -> dict[str, float]:
     (setting, seed), (site, railway) = job, _corridor()
-    scenario = replace(
-        scenario_of(site, railway, setting.mode, (), seed),
-        unequipped=unequipped_by_lot(railway, setting.share, seed),
-        radio=Faults(latency_s=setting.loop_s / 2),
-    )
+    scenario = replace(scenario_of(site, railway, setting.mode, (), seed), radio=Faults(latency_s=setting.loop_s / 2))
     tracing, coverage, judged = Tracing(), Coverage(), setting.name == "OVM"
     world = simulate(railway, scenario, tracing.see_world if judged else None, coverage.planned if judged else None)
     outcomes = world.outcomes()

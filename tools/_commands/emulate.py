@@ -25,7 +25,7 @@ from tools._commands.carrier import Carrier
 from tools._commands.loading import require_trains, scenario_of
 from tools._commands.simulate import print_run, verdict, watching
 from tools._input.arguments import address, keep_apart
-from tools._input.keys import read_keys
+from tools._input.keys import read_keys, read_token
 from tools._input.sfera import access_of
 from tools._input.site import Site, open_site
 from tools._monitor.client import Client, RefusedError, UnreachableError
@@ -34,6 +34,8 @@ from tools._show.terminal import minutes, note
 
 _MEASURES = TypeAdapter(Measures)
 _POLL_S = 0.2
+_POST_S = 0.02
+_MOST_POSTED = 1000
 _INTERRUPTED = 130
 """The status that shells expect after Ctrl-C."""
 
@@ -49,6 +51,9 @@ def run(inputs: Sequence[str], options: Emulating, as_json: bool) -> int:
     access, site = access_of(options.sfera, options.credentials), open_site(inputs)
     if access is None and (options.sfera_trains or site.settings.equipment.sfera):
         raise InputError("trains that speak SFERA need a broker; give that of ovm serve with --sfera mqtt://HOST:PORT")
+    if site.settings.equipment.feed != "none" and (port is None or not read_token(None)):
+        cure = "give the --control address of ovm serve, and one of its tokens in OVM_TOKEN"
+        note(f"warning: {site.name}: the [equipment] feed cannot be posted; {cure}")
     keep_apart([*site.files, options.keys, options.credentials], [options.trace])
     try:
         world = asyncio.run(_emulate(site, host_and_port, options, permits, feeds, port, access))
@@ -103,6 +108,21 @@ async def follow_measures(world: World, client: Client) -> None:
         await asyncio.sleep(_POLL_S)
 
 
+async def post_observations(world: World, client: Client) -> None:
+    """What cannot be posted is lost, as it would be from a real describer."""
+    lost = False
+    while True:
+        try:
+            if observations := world.observations()[-_MOST_POSTED:]:
+                await client.ask("/v1/observations", "POST", observations)
+                lost = False
+        except (UnreachableError, RefusedError) as error:
+            if not lost:
+                note(f"warning: {client.url}: {error}; observations are lost")
+            lost = True
+        await asyncio.sleep(_POST_S)
+
+
 async def _emulate(
     site: Site,
     gateway: Address,
@@ -151,13 +171,16 @@ async def _emulate(
 
         async with AsyncExitStack() as stack:
             if control is not None:
-                stack.push_async_callback((client := Client(f"http://{address_text(control)}")).close)
+                client = Client(f"http://{address_text(control)}", read_token(None))
+                stack.push_async_callback(client.close)
                 try:
                     await _measures(client)
                 except (UnreachableError, RefusedError) as error:
                     cure = "give the --control address of ovm serve"
                     raise InputError(f"--control {address_text(control)}: {error}; {cure}") from error
                 stack.push_async_callback(stop, asyncio.create_task(follow_measures(world, client)))
+                if scenario.feed != "none" and client.has_token:
+                    stack.push_async_callback(stop, asyncio.create_task(post_observations(world, client)))
             carrier = None if access is None else await stack.enter_async_context(Carrier(access, world, clock))
             publish = carrier.publish if carrier else lambda *_: None
             try:

@@ -2,7 +2,6 @@
 
 import asyncio
 import multiprocessing
-import os
 import secrets
 import signal
 import sys
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from railml import InputError
-from tools._input.text import read_text
+from tools._input.keys import read_token
 from tools._show.terminal import note
 
 if TYPE_CHECKING:
@@ -32,9 +31,7 @@ def run(url: str, token_file: Path | None) -> int:
             raise ValueError(url)
     except ValueError:
         raise InputError(f"{url}: write the gateway's --control address, like http://127.0.0.1:4771") from None
-    token = (os.environ.get("OVM_TOKEN", "") if token_file is None else read_text(token_file, 1_000_000)).strip()
-    if not (token.isascii() and token.isprintable()):
-        raise InputError(f"{token_file or 'OVM_TOKEN'}: it must hold the one line that ovm tokens add printed")
+    token = read_token(token_file)
     _need_terminal()
     return _show(full.rstrip("/"), token)
 

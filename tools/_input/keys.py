@@ -10,6 +10,7 @@ from pydantic import AfterValidator, Field
 from gateway._control.api import token_digest
 from gateway._ground.units import Permit
 from railml import InputError
+from tools._input.text import read_text
 from tools._input.toml import Table, Texts, read_toml, readable
 
 FORMAT = 1
@@ -62,3 +63,11 @@ def read_tokens(path: Path | None) -> dict[str, str]:
 
 def token_holders(path: Path) -> dict[str, str]:
     return {token.sha256: token.who for token in read_toml(path, _Tokens).token}
+
+
+def read_token(path: Path | None) -> str:
+    """The one that a client sends: from a file, or else from OVM_TOKEN. It may be empty."""
+    token = (os.environ.get("OVM_TOKEN", "") if path is None else read_text(path, 1_000_000)).strip()
+    if not (token.isascii() and token.isprintable()):
+        raise InputError(f"{path or 'OVM_TOKEN'}: it must hold the one line that ovm tokens add printed")
+    return token

@@ -25,7 +25,7 @@ class Client:
         self._state: tuple[bytes, Any] = b"", None
         self._session: aiohttp.ClientSession | None = None
 
-    async def ask(self, route: str, method: str = "GET", body: Json | None = None) -> Any:
+    async def ask(self, route: str, method: str = "GET", body: Json | list[Json] | None = None) -> Any:
         self._session = self._session or aiohttp.ClientSession(headers=self._headers)
         if self._session.closed:
             raise UnreachableError("closing")

@@ -101,17 +101,19 @@ def _trouble(row: Json, stuck: bool) -> Trouble:
         return Trouble(8, "!!", "silent", BAD)
     if status in ("arrived", "ended", "due"):
         return Trouble(-1 if status == "due" else -2, "", status, QUIET)
+    if status == "cancelled":
+        return Trouble(1, "x", status, QUIET)
     if row["diverted"]:
         return Trouble(7, "!", "diverted", WARNING)
     if (row["delay_s"] or 0) >= LATE_S:
         return Trouble(6, "!", "late", WARNING)
     if advice and advice["reason"] != "timetable":
         return Trouble(3, "~", "hurried" if advice["time_bound"] == "upper" else "held", "")
-    return (
-        Trouble(0, "", "changed" if row.get("changed") else "running", "")
-        if status == "advised"
-        else Trouble(2, "?", status.replace("not advised", "DAS off"), "")
-    )
+    if status == "advised":
+        return Trouble(0, "", "changed" if row.get("changed") else "running", "")
+    if status == "observed":
+        return Trouble(0, "", status, "")
+    return Trouble(2, "?", status.replace("not advised", "DAS off"), "")
 
 
 def delay(seconds: float | None) -> str:

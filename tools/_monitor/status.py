@@ -27,7 +27,16 @@ def status_line(picture: Picture, wide: bool) -> Text:
         parts.append(Text(f"cycle {'OVERRUN' if overrun else 'ok'} {took}", WARNING if overrun else GOOD))
     silent = sum(row["status"] == "silent" for row in picture.rows.values())
     link = f"link {state['units']} unit{'s' * (state['units'] != 1)}" + f", {silent} silent" * bool(silent)
-    parts.append(Text(link, WARNING if silent or not state["units"] else GOOD))
+    feeds = state.get("feeds", [])
+    parts.append(Text(link, WARNING if silent or not (state["units"] or feeds) else GOOD))
+    if failing := [feed for feed in feeds if feed["cause"]]:
+        parts.append(
+            Text(f"feed {failing[0]['status']}" if len(failing) == 1 else f"{len(failing)} feeds fail", WARNING)
+        )
+    elif any(feed["status"] == "starting" for feed in feeds):
+        parts.append(Text("feed starting", QUIET))
+    elif feeds:
+        parts.append(Text(f"feed{'s' * (len(feeds) > 1)} ok", GOOD))
     if (regulation := state.get("regulation")) and regulation["penalty"] is not None:
         parts.append(Text(plain(f"penalty {regulation['penalty']:,.0f} {regulation['currency']}")))
     if regulation and (sets := sorted(set(regulation["sets"].values()))):

@@ -1,4 +1,4 @@
-"""The radio link, for connecting hardware: each unit's figures, and the datagrams as they pass."""
+"""What comes in, for connecting hardware and feeds: the figures of each, and the datagrams as they pass."""
 
 from collections import deque
 from typing import ClassVar
@@ -15,6 +15,8 @@ from tools._monitor.views.view import View
 from tools._monitor.widgets.grid import Column, Grid
 
 _KEPT = 2000
+_FEEDS_SHOWN = 5
+_FRAME_LINES = 3
 _FINE = ("accepted", "sent")
 
 
@@ -66,6 +68,16 @@ class LinkView(View):
             id="units",
         )
         columns = [
+            Column("Feed", 18, lambda feed: feed["name"]),
+            Column("Status", 11, lambda feed: feed["status"]),
+            Column("Age", 6, lambda feed: age(feed["age_s"]), right=True),
+            Column("Used", 8, lambda feed: feed["observations"].get("accepted", 0), right=True),
+            Column("Last fault", 20, lambda feed: feed["cause"] or feed["last_refusal"], grows=1),
+        ]
+        self._feeds = Grid(
+            "Feeds", columns, lambda feed: feed["name"], lambda feed: WARNING * bool(feed["cause"]), id="feeds"
+        )
+        columns = [
             Column("Time", 8, lambda message: hms(message["time"])),
             Column("", 3, lambda message: "out" if message["verdict"] == "sent" else "in"),
             Column("Address", 22, lambda message: message["address"], needs=120),
@@ -79,7 +91,7 @@ class LinkView(View):
         )
 
     def compose(self) -> ComposeResult:
-        yield from (self._totals, self._units, self._messages, self._whole)
+        yield from (self._totals, self._feeds, self._units, self._messages, self._whole)
 
     async def fetch(self) -> None:
         self._figures = await self.client.ask("/v1/units")
@@ -94,6 +106,10 @@ class LinkView(View):
         state = self.picture.state
         counts = ", ".join(f"{count} {verdict}" for verdict, count in state["datagrams"].items()) or "nothing"
         self._totals.update(Text(plain(f"In: {counts}. Out: {state['sent']}.")))
+        feeds = state.get("feeds", [])
+        self._feeds.display = bool(feeds)
+        self._feeds.styles.height = min(len(feeds), _FEEDS_SHOWN) + _FRAME_LINES
+        self._feeds.show(feeds)
         self._units.show(self._figures)
         self._messages.show(
             [
@@ -122,6 +138,12 @@ class LinkView(View):
         if event.grid is self._units:
             self._only = event.row["unit"]
             self.show()
+        elif event.grid is self._feeds:
+            counts = ", ".join(f"{count} {verdict}" for verdict, count in event.row["observations"].items())
+            self._whole.display = True
+            self._whole.update(
+                Text(plain(f"{event.row['name']}: {counts}. {event.row['cause'] or event.row['last_refusal']}"))
+            )
         else:
             self._whole.display = True
             self._whole.update(Text(plain(f"{event.row['address']} {_text(event.row)}")))

@@ -82,11 +82,16 @@ class TrainView(View):
         columns = [
             Column("Station", 12, lambda call: call["station"] + " (pass)" * (not call["stops"]), grows=1),
             Column("Due", 8, lambda call: hms(call["arrival"] or call["departure"])),
-            Column("Earliest", 8, lambda call: hms(call["earliest"])),
-            Column("Latest", 8, lambda call: hms(call["latest"]), needs=50),
+            Column("Expected", 8, lambda call: hms((call.get("forecast") or {}).get("arrival", call["earliest"]))),
+            Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=50),
+            Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=59),
         ]
         self._calls = Grid(
-            "Calls", columns, lambda call: call["run_m"], lambda call: QUIET * (not call["earliest"]), id="calls"
+            "Calls",
+            columns,
+            lambda call: call["run_m"],
+            lambda call: QUIET * (not self._bounds(call)["earliest"]),
+            id="calls",
         )
 
         columns = [
@@ -95,6 +100,11 @@ class TrainView(View):
             Column("Book by", 8, lambda route: hms(route["book_by"])),
         ]
         self._routes = Grid("Routes to book", columns, lambda route: route["run_m"], id="routes")
+
+    def _bounds(self, call: Json) -> Json:
+        """The plan's for a train with a unit, since its advice rests on them. For any other, the learnt ones."""
+        observed = self._plot.train is not None and self._plot.train["row"]["status"] == "observed"
+        return call["forecast"] if observed and call["forecast"] else call
 
     def compose(self) -> ComposeResult:
         yield self._heading
@@ -135,6 +145,9 @@ class TrainView(View):
         way = f"{row['category']} {train['calls'][0]['station']} to {train['calls'][-1]['station']}".strip()
         speed = "" if row["speed_kmh"] is None else f"{row['speed_kmh']:.0f} km/h, "
         link = f"unit {row['unit']}, heard {age(row['age_s'])} ago" if row["unit"] is not None else "no unit is heard"
+        if row["status"] == "observed":
+            speed = ""
+            link = f"no unit, observed {age(row['age_s'])} ago"
         link += {None: "", True: ", plan acknowledged", False: ", plan not acknowledged yet"}[row["acknowledged"]]
         self._heading.update(
             Text.assemble(
