@@ -1,5 +1,6 @@
 """Alarms. Each stays until it is acknowledged, even if its cause has gone, and until then is not raised twice."""
 
+import math
 from itertools import count
 
 from gateway._control import views
@@ -52,6 +53,9 @@ class Alarms:
         if now_s < self._now_s - _LASTS_S:
             self._alarms.clear()
         self._now_s = now_s
+        for name, alarm in self._alarms.items():
+            if alarm.kind in _CHECKED:
+                self._seen_s[name] = -math.inf
         for conflict in conflict_views(self._desk):
             if conflict.resolved:
                 break
@@ -68,7 +72,7 @@ class Alarms:
             if cause:
                 self._raise("feed", [], f"{source} is {status}: {cause}", now_s, source)
         for name, alarm in list(self._alarms.items()):
-            alarm.present = now_s - self._seen_s[name] <= (0 if alarm.kind in _CHECKED else _LASTS_S)
+            alarm.present = now_s - self._seen_s[name] <= _LASTS_S
             if alarm.kind == "silent train":
                 predicted = ground.plan is None or name[1] in ground.plan.predictions
                 alarm.present = predicted and not (name[1] in ground.links.by_train or name[1] in ground.endings.ended)

@@ -39,6 +39,8 @@ class Poller:
         self._health = server.gateway.sources[source.name] = Health(source.kind, source.poll_s)
         self._tried_s: dict[str, float] = {}
         """By trip_id, when a trip was last added or could not be."""
+        self._logged = ""
+        """The failure that was last logged, while it lasts."""
 
     async def run(self) -> None:
         poll_s = self._source.poll_s
@@ -71,9 +73,14 @@ class Poller:
             fetcher.forget()
             known = isinstance(error, FeedError)
             failure = error if isinstance(error, FeedError) else FeedError("its answer could not be handled")
-            fields = {"feed": self._source.name, "cause": str(failure)}
-            _log.warning("a feed failed", exc_info=not known, extra={"fields": fields})
+            if str(failure) != self._logged:
+                self._logged = str(failure)
+                fields = {"feed": self._source.name, "cause": self._logged}
+                _log.warning("a feed failed", exc_info=not known, extra={"fields": fields})
             return failure
+        if self._logged:
+            self._logged = ""
+            _log.info("a feed works again", extra={"fields": {"feed": self._source.name}})
         return None
 
     def _read(self, data: bytes) -> Message:

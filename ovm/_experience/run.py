@@ -105,6 +105,7 @@ class Run:
         self._arrived = _NOT_SEEN, 0.0
         self._left = _NOT_SEEN, 0.0
         """The last call at which it was seen to, and when."""
+        self._untaught_s: dict[int, float] = {}
         self._excesses_s: deque[float] = deque(maxlen=3)
         self._made: deque[_Made] = deque()
         self.sighting: Sighting | None = None
@@ -124,8 +125,8 @@ class Run:
             call, share, part = sighting.stands, 0.0, "stop"
             due_s = self.booked.departures_s.item(call)
             read_s = max(sighting.time_s - due_s, 0.0)
-        usual_s = habits.seconds.item(self._leaves[call])
-        if share:
+        usual_s = self._usual_s(self._leaves[call])
+        if share and habits.counts.item(self._arrives[call + 1]):
             usual_s += share * (habits.seconds.item(self._arrives[call + 1]) - usual_s)
         if sighting.stands == 0:
             self._standing = _Standing(call, share, due_s, read_s, read_s)
@@ -172,7 +173,7 @@ class Run:
         delay_s = time_s - self.booked.arrivals_s.item(call)
         excess_s = delay_s - habits.seconds.item(self._arrives[call])
         habits.learn(self._arrives[call], delay_s)
-        habits.learn(self._own[call], excess_s)
+        self._teach(self._own[call], excess_s)
         left, left_s = self._left
         if left == call - 1 != _NOT_SEEN:
             habits.learn(self._runs[left], time_s - left_s, self._booked_run_s.item(left))
@@ -184,13 +185,21 @@ class Run:
 
     def _leave(self, call: int, time_s: float) -> None:
         due_s = self.booked.departures_s.item(call)
-        self._habits.learn(self._leaves[call], time_s - due_s)
+        self._teach(self._leaves[call], time_s - due_s)
         arrived, arrived_s = self._arrived
         least_s = self._least_dwell_s.item(call)
         # Only a train that need not wait for its time shows how long a stop takes.
         if arrived == call and self._stops[call] and arrived_s + least_s >= due_s:
             self._habits.learn(self._stands[call], time_s - arrived_s, least_s)
         self._left = call, time_s
+
+    def _teach(self, habit: int, seconds: float) -> None:
+        self._untaught_s[habit] = self._habits.seconds.item(habit)
+        self._habits.learn(habit, seconds)
+
+    def _usual_s(self, habit: int) -> float:
+        """Without what this run has added, since its own delay would otherwise seem usual."""
+        return self._untaught_s.get(habit, self._habits.seconds.item(habit))
 
     def _keep(self, made: _Made, sighting: Sighting) -> None:
         kept = self._made
@@ -219,13 +228,13 @@ class Run:
         """A row for each call ahead, in the order of TERMS."""
         seconds = self._habits.seconds
         call, _, _, delay_s, excess_s = self._standing
-        own_s = seconds[self._own[call:]]
-        terms_s = np.empty((len(own_s) - 1, len(TERMS)))
+        arrives = self._arrives[call + 1 :]
+        terms_s = np.empty((len(arrives), len(TERMS)))
         terms_s[:] = (_DRIFT_S, 0.0, 0.0, 0.0, 0.0, *self._present_s())
-        terms_s[:, 1] = seconds[self._arrives[call + 1 :]] - (delay_s - excess_s)
+        terms_s[:, 1] = (seconds[arrives] - (delay_s - excess_s)) * (self._habits.counts[arrives] > 0)
         terms_s[:, 2] = self._chained_s() - self.booked.arrivals_s[call + 1 :] - delay_s
         terms_s[:, 3] = seconds[self._lately[call:-1]].cumsum()
-        terms_s[:, 4] = own_s[1:] - own_s[0]
+        terms_s[:, 4] = seconds[self._own[call + 1 :]] - self._usual_s(self._own[call])
         return terms_s
 
     def _present_s(self) -> tuple[float, ...]:

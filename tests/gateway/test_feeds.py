@@ -70,7 +70,7 @@ async def live(gateway, now_s, *sources, zone=ZONE):
 
 async def state_once(client, condition):
     """The state, with its trains by number, as soon as it meets the condition."""
-    async with asyncio.timeout(120):
+    async with asyncio.timeout(60):
         while True:
             state = await (await client.get("/v1/state")).json()
             state["trains"] = {row["train"]: row for row in state["trains"]}
