@@ -22,6 +22,9 @@ _LATE_S = 90.0
 _VERY_LATE_S = 400.0
 _TEACHES_EVERY_S = 50.0
 _TEACHES_FOR_S = 7200.0
+_JUST_LEFT_M = 50.0
+_KNOWN_AFTER = 5
+"""So many trains show what is usual at a call. Before that, a late one would pass for a fault of the reading."""
 _NOT_SEEN = -1
 
 
@@ -131,11 +134,15 @@ class Run:
         if sighting.stands == 0:
             self._standing = _Standing(call, share, due_s, read_s, read_s)
             return
-        # Read against the timetable, every train seems to lose and gain in the same places. That is taken out.
-        reading = habits.number(Habit("reading", self._kind, f"{self._lines[call]}, {part}"))
-        delay_s = read_s - habits.seconds.item(reading)
-        if not sighting.guessed and habits.counts.item(self._leaves[call]):
-            habits.learn(reading, read_s - usual_s)
+        left, left_s = self._left
+        if left == call and sighting.stands is None and sighting.run_m < self.path.calls_m[call] + _JUST_LEFT_M:
+            delay_s = left_s - self.booked.departures_s.item(call)
+        else:
+            # Read against the timetable, every train seems to lose and gain in the same places. That is taken out.
+            reading = habits.number(Habit("reading", self._kind, f"{self._lines[call]}, {part}"))
+            delay_s = read_s - habits.seconds.item(reading)
+            if not sighting.guessed and habits.counts.item(self._leaves[call]) >= _KNOWN_AFTER:
+                habits.learn(reading, read_s - usual_s)
         self._standing = _Standing(call, share, due_s, delay_s, delay_s - usual_s)
         self._excesses_s.appendleft(delay_s - usual_s)
 

@@ -42,6 +42,8 @@ def measure(scale: float, data: Path | None) -> tuple[str, list[dict[str, object
     for case in cases:
         with tempfile.TemporaryDirectory() as work:
             rows += _rows(case, case.read(data / case.folder, Path(work)), scale)
+    if not rows:
+        raise InputError(f"{data}: no forecast can be scored; give a larger --scale, or recordings of more days")
     return "Mean absolute errors of arrivals, against carrying the delay forward or the operator's forecast", rows
 
 

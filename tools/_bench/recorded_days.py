@@ -9,8 +9,8 @@ import gzip
 import json
 import zipfile
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise, zip_longest
 from pathlib import Path
 from statistics import median
 from typing import NamedTuple
@@ -27,6 +27,8 @@ _LAST_WORD_S = 150.0
 _NEXT_POLL_S = 200.0
 _IRISH_LAG_S = 60.0
 _IRISH_EVENTS: dict[str, StationEvent] = {"arrived": "arrival", "terminated": "arrival", "departed": "departure"}
+_FINNISH_SPEED_MPS = 20.0
+_SHORTEST_LINE_M = 1000.0
 _DUBLIN = ZoneInfo("Europe/Dublin")
 
 Record = dict[str, str]
@@ -155,15 +157,16 @@ def _irish_calls(rows: Sequence[Record]) -> Iterator[tuple[str, str, str]]:
 
 
 def finland(data: Path, work: Path) -> Recording:
-    """It has no coordinates, so its timetable is written as railML, and tracks are laid by the running times."""
+    """It has no coordinates, so its timetable is written as railML, with distances that fit the running times."""
     with gzip.open(_file(data, "live-trains-*.json.gz"), "rt", encoding="utf-8") as file:
         trains = [train for train in json.load(file) if any("actualTime" in row for row in train["timeTableRows"])]
     observations = []
     parts = []
+    lengths_m = _finnish_lengths_m(train["timeTableRows"] for train in trains)
     for train in trains:
         rows = [row for row in train["timeTableRows"] if not row["cancelled"]]
         number = f"{train['trainNumber']}-{train['departureDate'][-2:]}"
-        parts.append(_finnish_part(number, train["trainCategory"], rows))
+        parts.append(_finnish_part(number, train["trainCategory"], rows, lengths_m))
         for row in rows:
             if "actualTime" in row and (row["trainStopping"] or row["type"] == "ARRIVAL"):
                 event: StationEvent = "arrival" if row["type"] == "ARRIVAL" else "departure"
@@ -186,7 +189,19 @@ def finland(data: Path, work: Path) -> Recording:
     return Recording(_site(work, settings), observations)
 
 
-def _finnish_part(number: str, category: str, rows: Sequence[Record]) -> str:
+def _finnish_lengths_m(runs: Iterable[Sequence[Record]]) -> dict[frozenset[str], float]:
+    """Between neighbouring stations: what the fastest train would cover at one speed."""
+    lengths_m: dict[frozenset[str], float] = {}
+    for rows in runs:
+        for leg in pairwise(rows):
+            left, reached = (dt.datetime.fromisoformat(row["scheduledTime"]) for row in leg)
+            length_m = max((reached - left).total_seconds() * _FINNISH_SPEED_MPS, _SHORTEST_LINE_M)
+            ends = frozenset(row["stationShortCode"] for row in leg)
+            lengths_m[ends] = min(length_m, lengths_m.get(ends, length_m))
+    return lengths_m
+
+
+def _finnish_part(number: str, category: str, rows: Sequence[Record], lengths_m: Mapping[frozenset[str], float]) -> str:
     if not rows:
         return ""
     day = rows[0]["scheduledTime"][:10]
@@ -197,14 +212,16 @@ def _finnish_part(number: str, category: str, rows: Sequence[Record]) -> str:
         else:
             calls.append([row])
     points = []
-    for call in calls:
+    for call, following in zip_longest(calls, calls[1:]):
         times = " ".join(
             f'{name}="{row["scheduledTime"][11:19]}" {name}Day="{int(row["scheduledTime"][:10] > day)}"'
             for name, row in {row["type"].lower(): row for row in call}.items()
         )
         kind = "stop" if call[0]["trainStopping"] else "pass"
         station = quoteattr(call[0]["stationShortCode"])
-        points.append(f'<ocpTT ocpRef={station} ocpType="{kind}"><times scope="scheduled" {times}/></ocpTT>')
+        length_m = following and lengths_m.get(frozenset(own[0]["stationShortCode"] for own in (call, following)))
+        section = f'<sectionTT distance="{length_m:.0f}"/>' if length_m else ""
+        points.append(f'<ocpTT ocpRef={station} ocpType="{kind}"><times scope="scheduled" {times}/>{section}</ocpTT>')
     return (
         f'<trainPart id="p{number}" trainNumber="{number}" categoryRef={quoteattr(category)}>'
         f'<operatingPeriodRef ref="d{day}"/><ocpsTT>{"".join(points)}</ocpsTT></trainPart>'
