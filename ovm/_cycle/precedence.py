@@ -15,6 +15,8 @@ from ovm._running.compiled import Flags, Floats, Ints, kernel
 _ANY = np.empty(0)
 _RACE_S, _RACE_SHARE = 10.0, 0.2
 """A leader may well be this late for a route: the first figure, and that share of the time until it asks."""
+_LIKELY_AGE = 0.75
+"""A fix of unknown age shows a train later than it is. Nobody loses time for this share of what the age may be."""
 READY_S = 6.0
 """A train at a stop is told to be ready this much before its route is expected. It cannot leave without it."""
 _ENDS, _BROKEN, _OVERLAPS, _UNTIL = range(4)
@@ -136,7 +138,9 @@ class Precedence:
             return _ANY
         if not follower.advised:
             return self._expected_s()
-        return self._harmless_s() if self._is_a_race() else np.maximum(self._harmless_s(), self._expected_s())
+        if self._is_a_race():
+            return self._harmless_s()
+        return np.maximum(self._harmless_s(), self._expected_s() - _LIKELY_AGE * leader.state.earlier_s)
 
     def _is_a_race(self) -> bool:
         if self._leader_entry is None:

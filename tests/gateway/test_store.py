@@ -69,7 +69,7 @@ def test_a_state_file_that_fails_costs_commands_and_never_advice(tmp_path):
     assert (set(bench.cycle()), list(bench.gateway.faults)) == ({"42"}, ["state file"])
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
+@pytest.mark.parametrize("version", [1, 2, 3, 4])
 def test_a_file_of_an_older_version_opens_whole(cases, tmp_path, version):
     path = shutil.copy(cases / "state-1.db", tmp_path)
     with closing(sqlite3.connect(path)) as database:
@@ -80,5 +80,5 @@ def test_a_file_of_an_older_version_opens_whole(cases, tmp_path, version):
     assert set(bench.states()) == {"42", "7001"}
     assert {table: rows(path, table) for table in counts} == counts
     assert min(counts.values()) > 0
-    assert (rows(path, "diversions"), rows(path, "endings")) == (0, 0)
+    assert (rows(path, "diversions"), rows(path, "endings"), rows(path, "experience")) == (0, 0, 0)
     assert bench.gateway.store.database.execute("PRAGMA user_version").fetchone() == (len(MIGRATIONS),)

@@ -43,6 +43,17 @@ def test_a_rough_simulation_replays_byte_for_byte_and_another_setting_does_not(o
     assert "express" in [case.get("name")[6:] for case in ElementTree.parse(junit).iter("testcase") if len(case)]
 
 
+def test_observations_are_recorded_so_that_replay_stays_exact(ovm, tmp_path):
+    folder = shutil.copytree(SCENARIOS / "paderborn-warburg", tmp_path / "site")
+    site = folder / "site.toml"
+    equipment = '[equipment]\nunequipped = ["regional"]\nfeed = "positions"'
+    site.write_text(site.read_text().replace("[equipment]", equipment))
+    express = ovm("simulate", site, "--record", tmp_path / "run.pcapng", "--json").json["trains"][1]
+    result = ovm("replay", tmp_path / "run.pcapng", site, "--check", "--json").json
+    assert express["unscheduled_stops"] == 0
+    assert result["identical"] == result["recorded"] == result["sent"] > 400
+
+
 def test_a_capture_by_tcpdump_is_checked_without_our_notes(ovm, demo, tmp_path):
     found, _ = packets(gzip.decompress(demo.read_bytes()))
     frames = [bytes(12) + b"\x08\0" + raw_ip(*packet.udp[:3]) for packet in found]
