@@ -109,5 +109,6 @@ async def test_names_are_text_and_a_monitor_without_a_token_only_looks():
     async with deciding(LARGE, "", "[b]B[/]\x1b[2J") as (user, simulation, _):
         text = await user.press("6")
         assert (text.count("[b]B[/]") > 4, "\x1b" in text) == (True, False)
+        user.app.NOTIFICATION_TIMEOUT = 600
         assert "read-only" in await user.press("a", "y")
         assert not simulation.gateway.journal

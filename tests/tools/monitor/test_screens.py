@@ -121,8 +121,12 @@ async def test_names_are_text_on_every_screen(live):
         for key in "123":
             text = await user.press(key)
             assert ("[b]" in text, "[red]site" in text, "\x1b" in text) == (True, True, False)
-        assert re.search(r"\[/x\].*refused: unknown train", await user.press("4"))
-        assert "report" in (text := await user.press("e")) and " out " not in text
+        assert " out " in await user.press("4")
+        await user.press("e")
+        # Targets go out all the time, so the first refusal may have left the log by now.
+        live.receive(report("[/x]", unit=10), live.listen)
+        text = await user.press()
+        assert re.search(r"\[/x\].*refused: unknown train", text) and " out " not in text
         assert "FROZEN" in await user.press("f")
 
 
