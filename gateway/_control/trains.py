@@ -72,7 +72,8 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
     if fix is not None and fix.state.observed and (estimate := desk.service.gateway.forecasts.published(key, now_s)):
         stop = next((n for n in range(estimate.first, len(train.calls)) if train.calls[n].stops), len(train.calls) - 1)
         call = train.calls[stop]
-        delay_s = round(max(estimate.arrival_s.item(stop - estimate.first) - _published_s(ground, key, stop), 0.0), 1)
+        arrival_s = estimate.arrival_s.item(stop - estimate.first)
+        delay_s = round(max(arrival_s - _published_s(ground, key, estimate, stop), 0.0), 1)
     targets = [target for target in (link.targets if link else ()) if target.run_m >= run_m - 1]
     advice = min(targets, key=lambda t: (not (t.binding and t.reason), not t.mandatory), default=None)
     place = path.place(run_m)
@@ -106,6 +107,8 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         row.status = "arrived"
     elif key in ground.cancelled and link is None:
         row.status = "cancelled"
+    elif fix is not None and fix.state.observed and desk.service.gateway.forecasts.is_overdue(key, now_s):
+        row.status = "silent"
     elif fix is not None and fix.state.observed:
         row.status = "observed" if fix.state.run_m > AT_STOP_M or now_s > train.departure_s else "due"
     elif key in ground.operations.withheld:
@@ -117,20 +120,23 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
     return row
 
 
-def _published_s(ground: Ground, key: str, call: int) -> float:
+def _published_s(ground: Ground, key: str, estimate: Estimate, call: int) -> float:
     """A feed's delays count from the published arrival, which the working one may be a little before."""
     train = ground.railway.trains[key]
     listing = ground.timetable.listings.get(key)
     stop = dict(listing.calls(train)).get(call) if listing else None
-    return (stop.arrival_s if stop else None) or train._arrives_s(call)
+    return (stop.arrival_s if stop else None) or estimate.booked_s.item(call - estimate.first)
 
 
-def _forecast(desk: Desk, estimate: Estimate | None, call: int) -> views.ForecastView | None:
+def _forecast(desk: Desk, key: str, estimate: Estimate | None, call: int) -> views.ForecastView | None:
     if estimate is None or (ahead := call - estimate.first) < 0:
         return None
-    parts_s = {"delay now": estimate.delay_s, **dict(zip(TERMS, estimate.parts_s[ahead].tolist(), strict=True))}
-    parts_s["the plan"] = estimate.arrival_s.item(ahead) - estimate.booked_s.item(ahead) - sum(parts_s.values())
+    due_s = _published_s(desk.service.gateway.ground, key, estimate, call)
+    delay_s = estimate.delay_s + estimate.booked_s.item(ahead) - due_s
+    parts_s = {"delay now": delay_s, **dict(zip(TERMS, estimate.parts_s[ahead].tolist(), strict=True))}
+    parts_s["the plan"] = estimate.arrival_s.item(ahead) - due_s - sum(parts_s.values())
     return views.ForecastView(
+        due=desk.time(round(due_s)),
         arrival=desk.time(round(estimate.arrival_s[ahead])),
         earliest=desk.time(round(estimate.earliest_s[ahead])),
         latest=desk.time(round(estimate.latest_s[ahead])),
@@ -165,7 +171,7 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
                 departure=desk.maybe(call.departure_s),
                 earliest=desk.maybe(lower_s),
                 latest=desk.maybe(upper_s),
-                forecast=_forecast(desk, estimate, number),
+                forecast=_forecast(desk, key, estimate, number),
             )
         )
     top_mps, planned = railway.trains[key].formation.max_speed_mps, []

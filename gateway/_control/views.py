@@ -329,8 +329,12 @@ class State:
 
 @dataclass(slots=True, kw_only=True)
 class ForecastView:
-    """The best estimate of an arrival, and bounds that hold 95 in 100. `because` has the parts of its delay."""
+    """The best estimate of an arrival, and bounds that hold 95 in 100. `because` has the parts of its delay.
 
+    That counts from `due`, the published time, which the working one may be a little before.
+    """
+
+    due: datetime
     arrival: datetime
     earliest: datetime
     latest: datetime

@@ -66,5 +66,5 @@ class Health:
         if len(self._known) >= _FEWEST and not any(self._known):
             return "implausible", f"none of its trains is in the timetable: {self.last_refusal}"
         if len(self._refused) >= _FEWEST and (share := sum(self._refused) / len(self._refused)) > _MOST_REFUSED:
-            return "implausible", f"{share:.0%} of its observations are refused, the last since {self.last_refusal}"
+            return "implausible", f"{share:.0%} of its observations are refused; the last: {self.last_refusal}"
         return "ok", ""

@@ -53,6 +53,9 @@ def _entity(feed: Any, ground: Ground, train: Train) -> Any:
 def _add_times(feed: Any, ground: Ground, train: Train, estimate: Estimate, now_s: float) -> None:
     listing = ground.timetable.listings.get(train.key)
     stops = listed_calls(train) if listing is None else listing.stops()
+    if listing is None:
+        stations = [stop.station for stop in stops]
+        stops = [stop._replace(stop_id=ground.observer.directory.stop_id(stop.station, stations)) for stop in stops]
     update = None
     for call, stop in stops_by_call(train, stops):
         if call < estimate.first:

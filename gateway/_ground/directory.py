@@ -1,11 +1,11 @@
 """What other systems mean by the names of trains, stations and signals."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from ovm import Infrastructure, Place, Railway, Train
-from railml._gtfs.listing import Listing
+from railml._gtfs.listing import ListedStop, Listing
 
 _ANOTHER_DAY_S = 9 * 3600.0
 """A run whose timetable is further from a time than this is not the one that is meant."""
@@ -36,6 +36,17 @@ class Directory:
             return name
         return self._by_stop.get(name) or self._by_name.get(name.casefold())
 
+    def stop_id(self, station: str, stations: Sequence[str]) -> str:
+        """For an unlisted train that stops at these stations: that of a listed train which runs the same way."""
+        at = stations.index(station)
+        for stops in self._patterns:
+            own = [stop.station for stop in stops]
+            if station in own:
+                there = own.index(station)
+                if {*own[:there]} & {*stations[:at]} or {*own[there + 1 :]} & {*stations[at + 1 :]}:
+                    return stops[there].stop_id
+        return station
+
     def signals(self, name: str) -> list[Place]:
         return self._by_signal.get(name, [])
 
@@ -47,9 +58,13 @@ class Directory:
         return keys
 
     @cached_property
-    def _by_stop(self) -> dict[str, str]:
+    def _patterns(self) -> list[list[ListedStop]]:
         patterns = {listing.trip.pattern: listing for listing in self.listings.values()}
-        return {stop.stop_id: stop.station for listing in patterns.values() for stop in listing.stops()}
+        return [listing.stops() for listing in patterns.values()]
+
+    @cached_property
+    def _by_stop(self) -> dict[str, str]:
+        return {stop.stop_id: stop.station for stops in self._patterns for stop in stops}
 
     @cached_property
     def _by_name(self) -> dict[str, str]:

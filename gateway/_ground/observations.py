@@ -53,7 +53,7 @@ class Observation:
         }
         given = [name for name, values in kinds.items() if any(value is not None for value in values)]
         if len(given) != 1:
-            return f"it needs exactly one of: {'; '.join(kinds)}"
+            return f"it has {'several places' if given else 'no place'}; give exactly one of: {'; '.join(kinds)}"
         return f"{given[0]} go together" if None in kinds[given[0]] else ""
 
 

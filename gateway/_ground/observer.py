@@ -69,6 +69,8 @@ class Observer:
         placed = self._placing(train).of(seen)
         if isinstance(placed, Outcome):
             return placed
+        if fix is not None and placed.expected and (placed.expected, seen.time_s) == (fix.expected, fix.seen_s):
+            return Outcome("repeated", key)
         if fix is not None and fix.expected is not None and seen.expected_s is None:
             fix = None
         if fix is not None and seen.expected_s is None and self._is_repeat(fix.state, placed, seen):

@@ -31,11 +31,13 @@ class Posted(BaseModel):
 
 def observation_of(entry: object) -> Observation:
     """Raises ValueError, whose text says what is wrong."""
+    if not isinstance(entry, dict):
+        raise ValueError("it must be an object, with train, time and a place")
     try:
         posted = Posted.model_validate(entry)
     except ValidationError as error:
         fault = error.errors()[0]
-        field = str(fault["loc"][0])[:40] if fault["loc"] else "the entry"
+        field = str(fault["loc"][0])[:40]
         hint = "; write it like 2026-06-15T08:40:00+02:00" if field == "time" else ""
         raise ValueError(f"{field}: {fault['msg']}{hint}") from None
     observation = Observation(time_s=posted.time.timestamp(), **posted.model_dump(exclude={"time"}))

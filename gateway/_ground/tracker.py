@@ -122,7 +122,8 @@ class Tracker:
         where = f"track {place.track} at {place.pos_m:.0f} m"
         if found is None:
             self.searched_s[train.key] = now_s
-            self._events.append(Notice("off_path", train, f"reports {where}, which it cannot have reached", now_s))
+            text = f"reports {where}, running {place.direction.name.lower()}, which it cannot have reached"
+            self._events.append(Notice("off_path", train, text, now_s))
             return False
         self._operations.diversions[train.key] = found.calls
         self._events.append(Notice("diverted", train, f"has left its path, and is now planned over {where}", now_s))

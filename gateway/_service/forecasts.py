@@ -8,6 +8,7 @@ from gateway._ground.events import Event, Passage
 from gateway._ground.ground import Ground
 from gateway._ground.tracker import Fix
 from ovm import Prediction
+from ovm._cycle.news import RELIED_ON_S
 from ovm._experience.experience import Experience
 from ovm._experience.run import Estimate, Sighting
 from ovm._running.compiled import Floats
@@ -16,8 +17,6 @@ _UNIT_EVERY_S = 60.0
 """Units report far more often than an estimate has cause to change."""
 _SHORT_M = 0.01
 _KEPT_S = 3 * 3600.0
-_OVER_S = 900.0
-"""Without news, a train is taken to have arrived this long after its estimate."""
 
 
 class Forecasts:
@@ -58,6 +57,19 @@ class Forecasts:
         self.experience.keep_only(self.estimates)
 
     def published(self, key: str, now_s: float) -> Estimate | None:
+        """Without the calls that it must have passed by now, though no news says so. None if that is all of them."""
+        estimate = self._with_plan(key, now_s)
+        if estimate is None or not (ahead := np.flatnonzero(estimate.latest_s >= now_s)).size:
+            return None
+        return estimate.after(int(ahead[0]))
+
+    def is_overdue(self, key: str, now_s: float) -> bool:
+        """Whether news of an observed train is old, and it should have been seen at a call since."""
+        if now_s < self._ground.tracker.fixes[key].state.time_s + RELIED_ON_S or key not in self.estimates:
+            return False
+        return bool((self.estimates[key].latest_s[:1] < now_s).any())
+
+    def _with_plan(self, key: str, now_s: float) -> Estimate | None:
         """With what the plan knows and experience cannot: targets, commands, and a signal that is not yet passed."""
         ground = self._ground
         fix = ground.tracker.fixes.get(key)
@@ -67,10 +79,9 @@ class Forecasts:
         train = ground.railway.trains[key]
         if estimate.first + len(estimate.arrival_s) != len(train.calls):
             self.renew([key], now_s)
-            return self.published(key, now_s)
-        if now_s > max(estimate.arrival_s[-1], fix.state.time_s) + _OVER_S:
-            return None
-        told = key in ground.operations.halted_s or train is not ground.timetable.railway.trains.get(key)
+            return self._with_plan(key, now_s)
+        # An added train is on tracks that we chose for it, so its waits in the plan say little.
+        told = key in ground.operations.halted_s or train is not ground.timetable.railway.trains.get(key, train)
         prediction = ground.plan.predictions.get(key) if ground.plan else None
         if prediction is None or not (told or not fix.state.observed or fix.state.short_of_m is not None):
             return estimate

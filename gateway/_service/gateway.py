@@ -30,6 +30,7 @@ from gateway._priorities.book import RuleError
 from gateway._priorities.regulator import Regulator
 from gateway._service.forecasts import Forecasts
 from gateway._service.history import History
+from gateway._service.observed import keep_observed, restore_observed
 from gateway._service.traffic import Traffic
 from gateway._sfera.edge import Edge
 from gateway._sfera.sessions import Feed, Sessions
@@ -89,6 +90,7 @@ class Gateway:
         ground.endings.ended = dict(store.endings.saved)
         ground.endings.prune()
         self.forecasts.experience.restore(store.lessons())
+        self.forecasts.renew(restore_observed(ground, store, now_s), now_s)
         sessions = store.sessions()
         next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
         trains = (ground.railway.trains[s.key] for s in sessions.values() if s.key in ground.railway.trains)
@@ -240,10 +242,11 @@ class Gateway:
             self._tidy(now_s)
 
     def _tidy(self, now_s: float) -> None:
-        """Saves what has been learnt, and deletes what is too old to keep."""
+        """Saves what has been learnt and observed, and deletes what is too old to keep."""
         if self.store is not None:
             try:
                 self.store.keep_lessons(self.forecasts.experience.lessons())
+                keep_observed(self.ground, self.store, now_s)
                 self.store.prune(now_s)
             except sqlite3.Error as error:
                 self._fault("state file", error)

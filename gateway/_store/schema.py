@@ -37,6 +37,8 @@ MIGRATIONS = (
         what TEXT NOT NULL, whose TEXT NOT NULL, place TEXT NOT NULL, json TEXT NOT NULL,
         PRIMARY KEY (what, whose, place)
     );
+    CREATE TABLE observed (key TEXT PRIMARY KEY, json TEXT NOT NULL);
+    CREATE TABLE cancelled (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     """,
 )
 

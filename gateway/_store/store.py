@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from gateway._ground.commands import Order
 from gateway._ground.endings import Succession
 from gateway._ground.events import Event, NewPlan, Passage
+from gateway._ground.tracker import Fix
 from gateway._sfera.sessions import Session
 from gateway._store.mirror import Mirror
 from gateway._store.schema import StateFileError, open_database
@@ -39,6 +40,8 @@ class Store:
         self._retention_s = retention_s
         self.diversions = Mirror(self.database, "diversions", TypeAdapter(tuple[Call, ...]))
         self.endings = Mirror(self.database, "endings", TypeAdapter(Succession))
+        self.observed = Mirror(self.database, "observed", TypeAdapter(Fix))
+        self.cancelled = Mirror(self.database, "cancelled", TypeAdapter(str))
         self.marks: dict[int, float] = {EVERY_UNIT: -math.inf, **dict(self.database.execute("SELECT * FROM marks"))}
         """No frame later than its unit's mark, and later than the mark for every unit, has been accepted."""
 

@@ -52,6 +52,17 @@ class Estimate(NamedTuple):
     delay_s: float
     parts_s: Floats
 
+    def after(self, calls: int) -> "Estimate":
+        """Without its first so many calls."""
+        return self._replace(
+            first=self.first + calls,
+            arrival_s=self.arrival_s[calls:],
+            earliest_s=self.earliest_s[calls:],
+            latest_s=self.latest_s[calls:],
+            booked_s=self.booked_s[calls:],
+            parts_s=self.parts_s[calls:],
+        )
+
 
 class Case(NamedTuple):
     """One estimate of one arrival, and what came of it."""

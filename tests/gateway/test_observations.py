@@ -118,6 +118,29 @@ def test_a_late_train_is_forecast_late_between_bounds(gateway):
     assert all(estimate.earliest_s < estimate.arrival_s) and all(estimate.arrival_s < estimate.latest_s)
 
 
+def test_without_news_the_calls_that_must_be_passed_are_dropped(gateway):
+    see(gateway, "1", 360, station="B", event="departure")
+    key = key_of(gateway, "1")
+    forecasts = gateway.forecasts
+    assert [forecasts.published(key, EIGHT + at_s).first for at_s in (600, 1050)] == [2, 3]
+    assert [forecasts.is_overdue(key, EIGHT + at_s) for at_s in (600, 1050)] == [False, True]
+    assert forecasts.published(key, EIGHT + 3000) is None
+
+
+def test_observed_and_cancelled_trains_outlast_a_restart(site, tmp_path):
+    first = gateway_of(site)
+    first.restore(Store(tmp_path / "state.db", 1e9), EIGHT)
+    see(first, "1", 600, station="B", event="departure")
+    first.observe(Delivery(source="test", cancelled=(key_of(first, "3"),)), EIGHT + 600)
+    first.close(EIGHT + 610)
+    second = gateway_of(site)
+    second.restore(Store(tmp_path / "state.db", 1e9), EIGHT + 620)
+    assert (second.ground.states(), second.ground.not_running()) == (first.ground.states(), {key_of(first, "3")})
+    estimate = second.forecasts.published(key_of(second, "1"), EIGHT + 620)
+    assert estimate.arrival_s[0] - EIGHT == pytest.approx(660 + 240, abs=45)
+    second.close(EIGHT + 620)
+
+
 def test_what_is_learnt_outlasts_a_restart(site, tmp_path):
     def forecast_s(gateway):
         see(gateway, "3", 2160, station="B", event="departure")

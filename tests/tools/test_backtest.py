@@ -102,3 +102,11 @@ def test_bad_rows_are_named_and_cost_only_themselves(ovm, site, tmp_path):
     assert all(f"seen.csv:{line}:" in result.err for line in (14, 15, 16))
     refused = ovm("backtest", site, written(tmp_path / "other.csv", rows[-1:]))
     assert (refused.status, "no observation fits a train" in refused.err) == (2, True)
+
+
+def test_a_wrong_time_zone_is_pointed_out_and_teaches_the_state_file_nothing(ovm, site, tmp_path):
+    rows = [row.replace("+02:00", "+01:00") for row in recorded(1)]
+    result, _ = forecasts(ovm, site, tmp_path, rows, "--state", tmp_path / "state.db")
+    assert "offsets right" in result.err
+    with closing(sqlite3.connect(tmp_path / "state.db")) as database:
+        assert database.execute("SELECT count(*) FROM experience").fetchone() == (0,)

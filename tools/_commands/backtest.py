@@ -1,5 +1,6 @@
 """`ovm backtest`: how good the forecasts would have been on recorded days."""
 
+import math
 import sqlite3
 from collections import Counter
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ from tools._options import Backtesting
 from tools._show.terminal import note, print_json, print_table, progress, say, writing
 
 _SHOWN_OF_A_KIND = 3
+_WRONG_ZONE_S = 2700.0
+"""A mean delay above this is likelier a wrong time zone than a bad day."""
 
 
 class _Faults:
@@ -41,6 +44,10 @@ class _Faults:
 def run(inputs: Sequence[str], path: Path, options: Backtesting, as_json: bool) -> int:
     if options.plot is not None and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{options.plot}: the name of a picture must end in .png, .svg or .pdf")
+    if options.plot is not None and not options.plot.parent.is_dir():
+        raise InputError(f"{options.plot}: its folder does not exist; make it, or choose another place")
+    if table := next((name for name in inputs if name.lower().endswith((".csv", ".csv.gz"))), None):
+        raise InputError(f"{table}: this is no railway; give the site or its feed first, and the observations last")
     site = open_site(inputs)
     keep_apart([*site.files, path, options.actuals], (options.forecasts, options.plot, options.state))
     faults = _Faults()
@@ -53,7 +60,9 @@ def run(inputs: Sequence[str], path: Path, options: Backtesting, as_json: bool) 
         raise InputError(f"{path}: no observation fits a train of {site.name}; are they of the same railway and days?")
     scored = errors.of_days(options.learn_days)
     scores = {horizon: score for horizon in HORIZONS_MIN if (score := scored.score(*horizon)) is not None}
-    if not scores:
+    if errors.days and not scored.days:
+        note(f"warning: nothing is scored, since --learn-days {options.learn_days} takes up all days; give fewer")
+    elif not scores:
         note("warning: no forecast can be scored, since no arrival is known after one was made")
     period = f"{site.iso(recorded[0].observation.time_s)!s:.10} to {site.iso(recorded[-1].observation.time_s)!s:.10}"
     if options.plot is not None:
@@ -93,12 +102,19 @@ def _play(site: Site, recorded: Sequence[Recorded], options: Backtesting, faults
                 if sheet is not None:
                     sheet.write(gateway.ground.railway.trains[key], gateway.forecasts.estimates[key], moment.time_s)
             advance((moment.time_s - first_s) / span_s)
-        if store is not None:
+        errors = scoring.finish()
+        if (score := errors.score(0, math.inf)) is not None and score.timetable_s > _WRONG_ZONE_S:
+            note(
+                f"warning: the trains are {score.timetable_s / 60:.0f} min off their timetable on average. "
+                f"Are the times' offsets right? Those without one are read as {site.zone.key}."
+                + (" Nothing is added to the state file." if store else "")
+            )
+        elif store is not None:
             try:
                 store.keep_lessons(gateway.forecasts.experience.lessons())
             except sqlite3.Error as error:
                 raise InputError(f"{options.state}: cannot be written: {error}; choose another place") from error
-    return scoring.finish()
+    return errors
 
 
 def _store(path: Path) -> Store:

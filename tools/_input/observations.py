@@ -75,6 +75,8 @@ def _clock(zone: ZoneInfo) -> Callable[[str], float]:
     def time_s(text: str) -> float:
         if re.fullmatch(r"[1-6]\d{9}(\.\d+)?", text, re.ASCII):
             return float(text)
+        if re.fullmatch(r"[1-6]\d{12}", text, re.ASCII):
+            return int(text) / 1000
         return instant("time", text, zone, None)
 
     return time_s

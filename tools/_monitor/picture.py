@@ -33,7 +33,11 @@ def hms(iso: str | None) -> str:
 
 
 def age(seconds: float | None) -> str:
-    return "–" if seconds is None else f"{max(seconds, 0):.0f} s" if seconds < 100 else f"{seconds / 60:.0f} min"
+    if seconds is None:
+        return "–"
+    if seconds < 100:
+        return f"{max(seconds, 0):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.0f} h"
 
 
 def reason(target: Json) -> str:

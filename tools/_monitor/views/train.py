@@ -81,10 +81,10 @@ class TrainView(View):
         self._targets = Grid("The cab is told", columns, lambda t: t["run_m"], empty="Nothing", id="targets")
         columns = [
             Column("Station", 12, lambda call: call["station"] + " (pass)" * (not call["stops"]), grows=1),
-            Column("Due", 8, lambda call: hms(call["arrival"] or call["departure"])),
+            Column("Due", 8, lambda call: hms(self._bounds(call).get("due") or call["arrival"] or call["departure"])),
             Column("Expected", 8, lambda call: hms((call.get("forecast") or {}).get("arrival", call["earliest"]))),
-            Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=50),
-            Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=59),
+            Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=59),
+            Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=50),
         ]
         self._calls = Grid(
             "Calls",
