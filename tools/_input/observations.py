@@ -83,7 +83,9 @@ def _clock(zone: ZoneInfo) -> Callable[[str], float]:
 
 
 def _text(row: Row, names: tuple[str, ...]) -> str:
-    return next((row.text(name) for name in names if name in row.cells), "")
+    """A data frame writes the number of a train or a stop as 101.0."""
+    text = next((row.text(name) for name in names if name in row.cells), "")
+    return text.removesuffix(".0") if text.removesuffix(".0").isdigit() else text
 
 
 def _observation(row: Row, clock: Callable[[str], float]) -> Observation:
