@@ -11,12 +11,14 @@ up also needs no buffer, since a train that comes too early only waits at the si
 """
 
 import math
+from collections.abc import Container
 
 import numpy as np
 
-from ovm._cycle.costs import Costly, costly_holds
+from ovm._cycle.costs import costly_holds
 from ovm._cycle.forecast import Forecast, Hold
 from ovm._cycle.itinerary import SIGHT_M
+from ovm._cycle.news import SOONER_S
 from ovm._cycle.result import Reason
 from ovm._running.kernels import fastest_from
 
@@ -31,27 +33,54 @@ _AGAIN = 0.4
 """A train that was to close up in the last cycle still does for this share of the gain, so that advice is steady."""
 
 
-def to_close_up(train: Forecast) -> list[tuple[int, Hold]]:
-    """Once conflicts are resolved: the routes before which it should, each with the hold that times its approach."""
+def to_close_up(train: Forecast, observed: Container[str | None]) -> list[tuple[int, Hold]]:
+    """Once conflicts are resolved: the routes before which it should, each with the hold that times its approach.
+
+    `observed` has the keys of the trains that are known only from a feed.
+    """
     if not (train.holds and train.advised and train.trusted and train.rules.accept_cautions):
         return []
     # One speed to hold cannot say "be there by then, and no sooner".
     if train.state is None or train.state.wants_speed:
         return []
-    return [(own.route, _approach(train, own.route)) for own in costly_holds(train) if _is_worth_a_caution(train, own)]
+    found = []
+    for costly in costly_holds(train):
+        route = costly.route
+        hold = _behind_observed(train, route) if costly.hold.leader in observed else costly.hold
+        worth_s = _WORTH_S * (_AGAIN if route in train.at.memory.closing else 1.0)
+        if costly.cost_s >= worth_s and _is_at_distant(train, route, hold) and _gain_s(train, route, hold) >= worth_s:
+            waits_at_stop = hold.mark != costly.hold.mark
+            found.append((route, _departure(train, route, hold) if waits_at_stop else _approach(train, route, hold)))
+    return found
 
 
-def _is_worth_a_caution(train: Forecast, costly: Costly) -> bool:
-    route, hold, _ = costly
-    worth_s = _WORTH_S * (_AGAIN if route in train.at.memory.closing else 1.0)
-    if costly.cost_s < worth_s or not _is_at_distant(train, route, hold):
-        return False
-    return hold.time_s - _as_if_held_s(train, route, hold) >= worth_s
-
-
-def _approach(forecast: Forecast, route: int) -> Hold:
-    """In place of a train's hold at a distant signal: one that has it at the sighting point as the signal clears."""
+def _behind_observed(forecast: Forecast, route: int) -> Hold:
+    """A hold whose signal may clear sooner than expected. If it is served at the stop before, as if at the distant."""
     hold = forecast.holds[route]
+    hold = hold._replace(spare_s=hold.spare_s + SOONER_S)
+    gate = int(forecast.gate[route])
+    if hold.mark < gate and forecast.itinerary.stop[hold.mark]:
+        run_s = forecast.ahead.run_s
+        return hold._replace(mark=gate, time_s=float(hold.time_s + run_s[gate] - run_s[hold.mark]))
+    return hold
+
+
+def _gain_s(forecast: Forecast, route: int, hold: Hold) -> float:
+    return hold.time_s - _as_if_held_s(forecast, route, hold)
+
+
+def _departure(forecast: Forecast, route: int, hold: Hold) -> Hold:
+    """Like an approach, for a train that waits at the stop before and then runs at full speed."""
+    stop = forecast.holds[route].mark
+    ahead = forecast.ahead
+    distant_s = _sighted_s(forecast, hold) - _under_caution_s(forecast, route, ahead.speed_mps[hold.mark])
+    time_s = float(distant_s - WINDOW_S - (ahead.run_s[hold.mark] - ahead.run_s[stop]))
+    departure = Hold(stop, time_s, False, hold.reason, hold.leader)
+    return max(departure, forecast.kept.get(stop, departure), key=lambda own: own.time_s)
+
+
+def _approach(forecast: Forecast, route: int, hold: Hold) -> Hold:
+    """In place of a train's hold at a distant signal: one that has it at the sighting point as the signal clears."""
     sighted_s = _sighted_s(forecast, hold)
     fastest_s = _since_last_break_s(forecast, hold.mark)
     start_s = forecast.ready_s[hold.mark] - fastest_s

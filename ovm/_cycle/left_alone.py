@@ -4,12 +4,15 @@ Such a train is sent only its next stop, at the time that it would have with no 
 as if there were no ground, and the signals keep it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 from ovm._cycle.costs import costly_holds
 from ovm._cycle.fleet import Fleet
 from ovm._cycle.forecast import Forecast, Hold
+from ovm._cycle.news import SOONER_S
 from ovm._railway.path import Path
 from ovm._railway.timetable import Train
 
@@ -17,6 +20,13 @@ _BEFORE_S = 300.0
 _AFTER_S = 900.0
 _KNOCK_ON_S = 30.0
 """A train is left alone if its hold may cost another this much, and stays so down to half of it."""
+
+
+class _KnockOn(NamedTuple):
+    """An observed train may come `doubt_s` sooner than expected, and then loses that much more."""
+
+    cost_s: float
+    doubt_s: float
 
 
 def may_be_running(train: Train, now_s: float) -> bool:
@@ -47,20 +57,21 @@ class LeftAlone:
             return False
         least_s = _KNOCK_ON_S / (1 + train.at.memory.alone)
         return any(
-            min(self._knock_on_s.get((train.key, route), 0.0), hold.time_s - train.unheld_advised_s[hold.mark])
-            > least_s
+            min(cost_s, hold.time_s - train.unheld_advised_s[hold.mark]) + doubt_s > least_s
             for route, hold in self._holds_on_the_way(train)
+            for cost_s, doubt_s in self._knock_ons.get((train.key, route), ())
         )
 
     @cached_property
-    def _knock_on_s(self) -> dict[tuple[str, int], float]:
-        """By train and route: what its being slowed for that route costs the next train, at most."""
-        found: dict[tuple[str, int], float] = {}
+    def _knock_ons(self) -> dict[tuple[str, int], list[_KnockOn]]:
+        """By train and route: what its being slowed for that route costs each next train."""
+        found = defaultdict(list)
         for train in self._fleet.forecasts:
+            doubt_s = SOONER_S * (train.state is not None and train.state.observed)
             for costly in costly_holds(train) if any(hold.causes for hold in train.holds.values()) else ():
                 for key, route, by_slowing in costly.hold.causes:
                     if by_slowing and key == costly.hold.leader:
-                        found[key, route] = max(found.get((key, route), 0.0), costly.cost_s)
+                        found[key, route].append(_KnockOn(costly.cost_s, doubt_s))
         return found
 
     def _holds_on_the_way(self, train: Forecast) -> list[tuple[int, Hold]]:

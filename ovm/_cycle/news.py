@@ -15,6 +15,8 @@ WIDENING = 0.25
 MAX_WIDENING_S = 180.0
 RELIED_ON_S = 300.0
 """After this long without an observation, there is no news of a train that has no unit."""
+SOONER_S = 20.0
+"""An observed train may well clear a section this much sooner than expected, since nobody knows how it is driven."""
 _PLACED_S = 90.0
 _DESCRIBER_SLACK_S = 5.0
 

@@ -8,6 +8,7 @@ import numpy as np
 from ovm._cycle.envelope import ASKS, CLEARS_EXPECTED, END, GATE, SCHEDULED, START, TIGHT_END
 from ovm._cycle.forecast import TOUCH_S
 from ovm._cycle.meetings import Meeting
+from ovm._cycle.news import SOONER_S
 from ovm._cycle.play import STICKY_S
 from ovm._cycle.result import Conflict
 from ovm._running.compiled import Flags, Floats, Ints, kernel
@@ -140,7 +141,13 @@ class Precedence:
             return self._expected_s()
         if self._is_a_race():
             return self._harmless_s()
-        return np.maximum(self._harmless_s(), self._expected_s() - _LIKELY_AGE * leader.state.earlier_s)
+        expected_s = self._expected_s()
+        if leader.state.observed:
+            # Where the follower stands or draws up to the signal, being early costs nothing and being late does.
+            itinerary = follower.itinerary
+            kept_by_signal = itinerary.at_stop | (follower.gate == itinerary.blocking.signal)
+            expected_s = expected_s - _LIKELY_AGE * leader.state.earlier_s - SOONER_S * kept_by_signal[self.routes]
+        return np.maximum(self._harmless_s(), expected_s)
 
     def _is_a_race(self) -> bool:
         if self._leader_entry is None:

@@ -109,8 +109,9 @@ class Resolution:
         for train in list(LeftAlone(self._fleet, unseen)):
             train.leave_alone()
             moved += [(train, route) for route in train.holds]
+        observed = {own.key for own in self._fleet.forecasts if own.state is not None and own.state.observed}
         for train in self._fleet.forecasts:
-            for route, approach in () if train.alone else to_close_up(train):
+            for route, approach in () if train.alone else to_close_up(train, observed):
                 train.close_up(route, approach)
                 moved.append((train, route))
         return list(dict.fromkeys(own for train, route in moved for own in (train, *self._drop((train.key, route)))))

@@ -23,6 +23,8 @@ _NEAR_EARLY_S = 1.0
 def steady(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...]) -> tuple[Target, ...]:
     """The old targets that still lie ahead, if they are good enough; otherwise the new ones."""
     assert forecast.state is not None
+    if _is_about_to_close_up(forecast, old):
+        return tuple(target for target in old if target.mandatory or target.run_m >= forecast.state.run_m)
     if len(old) == len(new) == 1:
         return old if _same_stop(forecast, old[0], new[0]) else new
     behind_m = forecast.state.run_m - (NOISE_M + forecast.state.accuracy_m) * forecast.standing
@@ -31,6 +33,23 @@ def steady(forecast: Forecast, old: tuple[Target, ...], new: tuple[Target, ...])
     )
     same = _same_ends(forecast, kept, new) and _same_holds(forecast, kept, new)
     return kept if same else new
+
+
+def _is_about_to_close_up(forecast: Forecast, old: tuple[Target, ...]) -> bool:
+    """Whether it is in its window's last seconds before the distant signal, too near to be timed afresh.
+
+    New targets would have only its late arrival. A DAS would slow at once, and creep for longer under caution.
+    """
+    if not forecast.at.memory.closing or forecast.alone:
+        return False
+    claims = (int(forecast.itinerary.blocking.claim[route]) for route in forecast.closing)
+    near_m = {
+        forecast.itinerary.course.marks_m[mark] for mark in claims if forecast.at.mark < mark not in forecast.kept
+    }
+    return any(
+        own.time_bound == "upper" and own.run_m in near_m and abs(own.time_s - forecast.now_s) < _NEAR_S / 2
+        for own in old
+    )
 
 
 def _past(forecast: Forecast, target: Target) -> bool:
