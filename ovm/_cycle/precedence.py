@@ -18,6 +18,8 @@ _RACE_S, _RACE_SHARE = 10.0, 0.2
 """A leader may well be this late for a route: the first figure, and that share of the time until it asks."""
 _LIKELY_AGE = 0.75
 """A fix of unknown age shows a train later than it is. Nobody loses time for this share of what the age may be."""
+_SPARED_VIEW = 2 / 3
+"""Nor, behind an observed train, for this share of the sighting time. The distant still clears before it is passed."""
 READY_S = 6.0
 """A train at a stop is told to be ready this much before its route is expected. It cannot leave without it."""
 _ENDS, _BROKEN, _OVERLAPS, _UNTIL = range(4)
@@ -146,7 +148,8 @@ class Precedence:
             # Where the follower stands or draws up to the signal, being early costs nothing and being late does.
             itinerary = follower.itinerary
             kept_by_signal = itinerary.at_stop | (follower.gate == itinerary.blocking.signal)
-            expected_s = expected_s - _LIKELY_AGE * leader.state.earlier_s - SOONER_S * kept_by_signal[self.routes]
+            sooner_s = np.where(kept_by_signal[self.routes], SOONER_S, _SPARED_VIEW * rules.view_s)
+            expected_s = expected_s - _LIKELY_AGE * leader.state.earlier_s - sooner_s
         return np.maximum(self._harmless_s(), expected_s)
 
     def _is_a_race(self) -> bool:
