@@ -157,7 +157,8 @@ class Cycle:
                 far_off = now_s <= train.departure_s - rules.horizon_s - rules.lead_s
                 if train.on_request or (far_off and not (train._takes and self._workings.is_awaited(key))):
                     continue
-                if self._sets_aside and key not in snapshot.fitted and may_be_running(train, now_s):
+                unseen = self._sets_aside and key not in snapshot.fitted and may_be_running(train, now_s)
+                if unseen and not self._workings.lacks_vehicles(key):
                     self._unseen.append(railway.paths[key])
                 if self._unwatched and not (key in asked or train._is_announced or self._workings.concerns(key)):
                     continue

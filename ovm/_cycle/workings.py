@@ -49,6 +49,14 @@ class Workings:
                 return True
         return False
 
+    def lacks_vehicles(self, key: str) -> bool:
+        """Whether a train cannot have started, since the one that brings its vehicles is known to be under way."""
+        return any(
+            own.giver.key in self._snapshot.states and self._arrival(own.giver).time_s > self._snapshot.time_s
+            for own in self._in_force(key)
+            if own.taker.call == 0 and not own.handover.assumed
+        )
+
     def vehicles(self, key: str) -> Vehicles | None:
         """Those of a train at its origin."""
         passings = [passing for passing in self._in_force(key) if passing.taker.call == 0]

@@ -10,11 +10,11 @@ from tests.lines import EXPRESS, formation, plain_line, timed
 from tools._simulation import simulate
 
 
-def late_leader(mode, feed="none"):
+def late_leader(late_s, mode, feed="none"):
     """Gives the outcome of an express behind a slow train that has no unit."""
     line = plain_line()
     trains = [timed(line, "1", formation(25), ENDS, 0), timed(line, "2", EXPRESS, ENDS, 400)]
-    scenario = Scenario(mode=mode, unequipped=("1",), delays_s={"1": 200}, feed=feed)
+    scenario = Scenario(mode=mode, unequipped=("1",), delays_s={"1": late_s}, feed=feed)
     return next(own for own in simulate(Railway(line, trains), scenario).outcomes() if own.train.number == "2")
 
 
@@ -36,11 +36,16 @@ def test_with_no_news_of_a_train_nobody_waits_for_it():
 
 @pytest.mark.parametrize("feed", ["describer", "positions"])
 def test_behind_an_observed_train_advice_saves_energy_and_no_time_is_lost(feed):
-    alone = late_leader("das")
-    advised = late_leader("ovm", feed)
-    assert advised.energy_kwh < 0.8 * alone.energy_kwh
-    assert advised.delay_s < alone.delay_s + 5
-    assert advised.restrictive_aspects < alone.restrictive_aspects
+    """One run may lose or gain some seconds, by how old the last fix happens to be."""
+    lost_s = []
+    for late_s in range(160, 280, 20):
+        alone = late_leader(late_s, "das")
+        advised = late_leader(late_s, "ovm", feed)
+        assert advised.energy_kwh < 0.8 * alone.energy_kwh
+        assert advised.restrictive_aspects < alone.restrictive_aspects
+        lost_s.append(advised.delay_s - alone.delay_s)
+    assert sum(lost_s) <= 0
+    assert max(lost_s) <= 5
 
 
 def test_a_late_slow_train_takes_a_caution_where_that_saves_time():

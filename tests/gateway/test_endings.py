@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from gateway._store.store import Store
-from ovm import Railway, Reason
+from ovm import Railway, Reason, Rules
 from ovm._railway.marshalling import with_call
 from tests.gateway.branch import LINE, UNIT, Branch, branch
 from tests.lines import DOWN, T0, shifted, train
@@ -26,6 +26,11 @@ def holding_5(bench, at_s):
     return next((target.cause for target in targets if target.reason is not Reason.TIMETABLE), None)
 
 
+def unbooked():
+    """Nothing says that 2 needs the vehicles of 1. It may be on the single line, so by default 5 gets no hold."""
+    return Railway(LINE, branch(turnaround=False).trains.values(), Rules(hold_for_unheard=True))
+
+
 def back_over_the_loop():
     railway = branch()
     back = railway.trains["2"]
@@ -38,7 +43,7 @@ def back_over_the_loop():
 @pytest.mark.parametrize("unit", [1, 2])
 @pytest.mark.parametrize("sign_off", ["before", "after", "never"])
 def test_a_train_that_comes_back_from_its_other_cab_leaves_no_ghost(turnaround, unit, sign_off):
-    bench = late_at_s0(branch(turnaround))
+    bench = late_at_s0(branch() if turnaround else unbooked())
     if sign_off == "before":
         bench.sign_off("1", 2095)
     bench.at("2", 2100, 8200, DOWN, unit=unit)
@@ -53,7 +58,7 @@ def test_a_train_that_comes_back_from_its_other_cab_leaves_no_ghost(turnaround, 
 
 
 def test_the_other_cab_may_be_first_heard_long_after_and_as_it_pulls_away():
-    bench = late_at_s0(branch(turnaround=False))
+    bench = late_at_s0(unbooked())
     assert holding_5(bench, 2200) == "1"
     bench.at("2", 2320, 8160, DOWN, speed_mps=6)
     assert holding_5(bench, 2320) is None

@@ -107,12 +107,13 @@ def test_init_writes_a_site_that_works_and_never_overwrites(ovm, file, tmp_path)
 
     # Every commented-out key exists, and shows its real default unless the file calls it an example.
     written = Settings.model_validate(tomllib.loads(text))
-    shown = Settings.model_validate(tomllib.loads(re.sub(r"(?m)^# (\w+ = )", r"\1", text)))
+    shown = Settings.model_validate(tomllib.loads(re.sub(r"(?m)^# (\w+ = |\[\[)", r"\1", text)))
     examples = dict.fromkeys(("train", "braking_mps2", "power_kw_per_t", "rolling_n_per_kn"))
     assert (
         shown.model_copy(
             update={
                 "date": None,
+                "feeds": written.feeds,
                 "regime": None,
                 "priorities": None,
                 "defaults": shown.defaults.model_copy(update=examples),
