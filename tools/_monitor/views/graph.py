@@ -78,7 +78,7 @@ class TimeDistance(Drawing, can_focus=True):
 
     def show(self, line: Json, overlay: object = None) -> None:
         """It is drawn again only if something has moved."""
-        if (scene := (line, overlay, self._picture.train, self._picture.now_s)) != self._scene:
+        if (scene := (line, overlay, self._picture.train, self._picture.now_s, self.period_s)) != self._scene:
             self.line, self._scene = line, scene
             self.redraw()
 
