@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import lru_cache
 from random import Random
 
@@ -12,14 +12,17 @@ from das_emulator._cab.driver import Driver, Habits
 from das_emulator._cab.easing import eased
 from das_emulator._cab.knowledge import RouteKnowledge
 from das_emulator._cab.lookout import Lookout
+from das_emulator._cab.mishaps import Mishaps
 from das_emulator._cab.plant import ASK_M, CAB, MOVING, ORDERS, RUN, SPEED, TRACK_M, WAKE_MPS, WAKE_S, Plant
 from das_emulator._line.connections import Connections
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
+from das_emulator._outcome import Hop, Outcome
+from das_emulator._reality import Luck, stops_m
 from das_emulator._scenario import Mode, Scenario
-from ovm import SIGNAL_STANDOFF_M, Path, Railway, Scale, Train
+from ovm import SIGNAL_STANDOFF_M, Path, Railway, Rules, Scale, Train
 
-ASK_MARGIN_S = 1.5
+_ASK_MARGIN_S = 1.5
 """Covers one step of the emulator, and a driver who opens the throttle after the route was asked for."""
 _WITHDRAW_S = 20.0
 _PULL_FORWARD_S = 15.0
@@ -29,32 +32,13 @@ _FIX_WEIGHT = 0.15
 """The DAS has the wheels' turns as well, and gives each fix this weight. The unit reports the fix as it is."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Outcome:
-    """Times are actual ones, at the origin and the destination. `energy_kwh` is traction work at the wheel.
-
-    `net_energy_kwh` is what the train draws, less what it feeds back.
-    """
-
-    train: Train
-    departure_s: float | None = None
-    arrival_s: float | None = None
-    energy_kwh: float = 0.0
-    net_energy_kwh: float = 0.0
-    restrictive_aspects: int = 0
-    unscheduled_stops: int = 0
-
-    @property
-    def finished(self) -> bool:
-        return self.arrival_s is not None
-
-    @property
-    def delay_s(self) -> float | None:
-        return None if self.arrival_s is None else self.arrival_s - self.train.arrival_s
-
-
 def starts_s(train: Train, scenario: Scenario) -> float:
     return max(train.departure_s + scenario.delays_s.get(train.number, 0.0), train.calls[0].not_before_s or -math.inf)
+
+
+def asking_s(rules: Rules, scenario: Scenario) -> float:
+    """How long before a train sights a distant signal its route is asked for."""
+    return rules.lock_s + scenario.reality._route_allowance_s + _ASK_MARGIN_S
 
 
 def _with_notices(train: Train, path: Path, scenario: Scenario) -> Path:
@@ -101,21 +85,28 @@ class Journey:
             Random(f"{scenario.seed}/{train.number}"),
             Random(f"{scenario.seed}/{train.number}/sensor"),
         )
-        self.body = Body(as_it_really_is(train.formation, random, scenario.spread), path, plant)
+        self._luck = luck = Luck(scenario.reality, scenario.seed, train)
+        self.body = Body(luck.weakened(as_it_really_is(train.formation, random, scenario.spread), path), path, plant)
+        self._mishaps = Mishaps((*luck.stands(path), *scenario._stands.get(train.number, ())), stops_m(train, path))
+        self._radio_holes = luck.radio_holes(railway.infrastructure, path)
         self._formation = train.formation
         weakest_mps2 = min(formation.braking_mps2 for formation in train.formations)
         braking_mps2 = weakest_mps2 * (1 - scenario.spread * random.uniform(0, _BRAKING_SPREAD))
-        habits = Habits(scenario.reaction_s * (1 + scenario.spread * random.uniform(-0.3, 0.3)), scenario.caution_mps)
+        reaction_s = scenario.reaction_s * (1 + scenario.spread * random.uniform(-0.3, 0.3))
         self._knowledge = RouteKnowledge(_with_notices(train, path, scenario), train.formation, braking_mps2)
-        self._lookout = Lookout(path, rules.view_s, habits.reaction_s, braking_mps2)
-        self._driver = Driver(self.body, self._knowledge, self._lookout, habits, scenario.step_s)
+        self._lookout = Lookout(path, rules.view_s, reaction_s, braking_mps2)
         self.cab = Cab(number, self._as_it_runs(), railway, self._knowledge, scenario, mode)
+        lag_s = luck.advice_lag_s() if self.cab.is_followed else 0.0
+        habits = Habits(reaction_s + lag_s, scenario.caution_mps, scenario.driver == "defensive")
+        self._driver = Driver(self.body, path, self._knowledge, self._lookout, habits, scenario.step_s)
         self.unit = self.cab.unit
         self._unseen = -math.inf, 0.0
         """The place and the speed at which the watch wants to look again."""
-        asking_s = rules.lead_s + ASK_MARGIN_S
+        self._asking_s = asking_s(rules, scenario)
+        self._lead_s = rules.lead_s + scenario.reality._route_allowance_s
+        """How long before its departure it asks for its route."""
         top_mps = max(formation.max_speed_mps for formation in train.formations)
-        self._asks_within_m = (top_mps + 2 * (rules.lock_s + ASK_MARGIN_S)) * asking_s + 10
+        self._asks_within_m = (top_mps + 2 * self._asking_s) * (self._asking_s + rules.view_s) + 10
         self._error_m = 0.0
         self._report_s = self._felt_s = self._stopped_s = -math.inf
 
@@ -123,10 +114,14 @@ class Journey:
         """The stop at which the train stands, or else the next one, or the last call."""
         self._ready_s: float | None = max(starts_s(train, scenario), self._clear_s[0])
         """While it stands at a stop: when the timetable and the dwell let it go."""
+        self._doors_s = -math.inf
+        """When its dwell is really over. The signaller knows only the time above."""
         self._kept_s = -math.inf
         """When it was last kept at a stop by anything but a signal."""
         self._departure_s: float | None = None
         self._arrival_s: float | None = None
+        self._hops: list[Hop] = []
+        """The last is without its end while the train runs."""
         self._stops, self._rolling = 0, False
         self.gone = False
 
@@ -137,7 +132,22 @@ class Journey:
     @property
     def ready_s(self) -> float:
         """Until when it stands without anything else having to happen first."""
-        return -math.inf if self._ready_s is None else self._ready_s
+        return self._mishaps.until_s if self._ready_s is None else max(self._ready_s, self._doors_s)
+
+    @property
+    def has_radio(self) -> bool:
+        run_m = self.body.row.item(RUN) if self._radio_holes else 0.0
+        return not any(hole.from_m <= run_m < hole.to_m for hole in self._radio_holes)
+
+    def asks_in_s(self, now_s: float) -> float:
+        """How soon it could want its next route, as a signaller would judge from its place and its timetable."""
+        run_m = self.body.row.item(RUN)
+        claim_m = self.path.routes[self.routes_granted].claim_m
+        if any(run_m + 2 * SIGNAL_STANDOFF_M < stop_m <= claim_m for stop_m in stops_m(self.train, self.path)):
+            return math.inf
+        limit_mps = self._knowledge.limits_mps[self._knowledge.stretch(run_m)]
+        standing_s = 0.0 if self._ready_s is None else max(self._ready_s - now_s, 0.0)
+        return standing_s + (claim_m - run_m) / limit_mps - self._lead_s
 
     def follow(self, railway: Railway, train: Train, scale: Scale, now_s: float) -> None:
         """Takes other calls, over a path that is the same as far as its routes are set."""
@@ -160,7 +170,7 @@ class Journey:
     def _learn(self) -> None:
         path = _with_notices(self.train, self.path, self._scenario)
         self._knowledge = RouteKnowledge(path, self._formation, self._knowledge.braking_mps2)
-        self._driver.follow(self._knowledge)
+        self._driver.follow(self.path, self._knowledge)
 
     def _as_it_runs(self) -> Train:
         """What its driver goes by."""
@@ -171,7 +181,8 @@ class Journey:
         if (formation := self.train.formations[self._call]) != self._formation:
             self._formation = formation
             random = Random(f"{self._scenario.seed}/{self.train.number}")
-            self.body.become(as_it_really_is(formation, random, self._scenario.spread), self.path)
+            real = self._luck.weakened(as_it_really_is(formation, random, self._scenario.spread), self.path)
+            self.body.become(real, self.path)
             self._learn()
             self.cab.brief(self._as_it_runs(), self.path, self._knowledge)
 
@@ -183,7 +194,7 @@ class Journey:
         cab.listen(now_s, body.run_m)
         if self._ready_s is not None and not self._may_leave(now_s, self._ready_s):
             # Routes are asked for from a lead time before the departure, and at once on arrival.
-            body.row[MOVING], body.row[WAKE_S] = False, min(self._ready_s - 2 * self._rules.lead_s, self._report_s)
+            body.row[MOVING], body.row[WAKE_S] = False, min(self._ready_s - 2 * self._lead_s, self._report_s)
             return
         end_m = self.path.calls_m[self._call]
         stop_m = end_m if self.train.calls[self._call].stops else math.inf
@@ -192,7 +203,7 @@ class Journey:
         lifted_m = self._knowledge.lifted_m(body.run_m)
         # A train that gathers speed at the end of a limit sees the distant signal much sooner than its pace suggests.
         is_close = lifted_m < ask_m < lifted_m + self._asks_within_m and not cab_ask
-        spurt_m = lifted_m - body.speed_mps * (self._rules.lock_s + ASK_MARGIN_S) if is_close else math.inf
+        spurt_m = lifted_m - body.speed_mps * self._asking_s if is_close else math.inf
         spurts = body.run_m >= spurt_m and body.speed_mps > 0 and shown.drive_mps > body.speed_mps - 1
         if spurts:
             self._ask_ahead(stop_m, 0.0, body.power_mps2, (lifted_m - body.run_m) / body.speed_mps)
@@ -201,7 +212,9 @@ class Journey:
             self._ask_ahead(stop_m, 0.0, max(body.power_mps2 if about_to_pull else body.acceleration_mps2, 0.0))
             ask_m = math.inf if not cab_ask and self._lineside.has_asked(self.number) else ask_m
         lookout.look(now_s, body.run_m, body.speed_mps, stop_m, self._clear_s)
-        orders = self._driver.orders(now_s, shown, stop_m)
+        error = self._luck.advice_error(body.run_m) if cab.is_followed else 0.0
+        halt_m = self._mishaps.halt_m(now_s, body.run_m, body.speed_mps)
+        orders = self._driver.orders(now_s, shown, stop_m, error, halt_m)
         look_m, cab_look = lookout.matters_from(lookout.known, stop_m)
         body.row[ORDERS:] = (
             *orders,
@@ -265,7 +278,7 @@ class Journey:
         self._error_m += _FIX_WEIGHT * (error_m - self._error_m)
         if self.unit is None or (self._departure_s is None and not self.train.calls[0].stops):
             return []
-        run_m = min(self.body.run_m + error_m, self.path.length_m)
+        run_m = min(self.body.run_m + error_m + self._luck.outlier_m(), self.path.length_m)
         if self._arrival_s is not None:
             run_m = self.path.length_m
         report = self.unit.report(now_s, run_m, self.body.speed_mps, noise_m)
@@ -282,11 +295,13 @@ class Journey:
             net_energy_kwh=work_kwh / self._scenario.efficiency - braked_kwh * self._scenario.regeneration,
             restrictive_aspects=self._lookout.restrictive_aspects,
             unscheduled_stops=self._stops,
+            _hops=tuple(self._hops),
         )
 
     def _arrive(self, now_s: float) -> None:
         call = self.train.calls[self._call]
         self._rolling, self._report_s, self._stopped_s = False, now_s, now_s
+        self._hops[-1] = self._hops[-1]._replace(to_call=self._call, arrival_s=now_s, exit_mps=self.body.speed_mps)
         self._connections.arrived(self.train, call, now_s)
         self._lineside.arrived(self.number, self._call)
         last = self._call == len(self.train.calls) - 1
@@ -296,6 +311,7 @@ class Journey:
             self._may_leave(now_s, self._ready_s)
         else:
             self._ready_s = max(self._ready_s, call.not_before_s or now_s)
+            self._doors_s = self._ready_s + self._luck.dwell_overrun_s(call.station)
             self._reform()
 
     def _may_leave(self, now_s: float, ready_s: float) -> bool:
@@ -308,13 +324,15 @@ class Journey:
             return False
         following = next((index for index in range(self._call + 1, len(calls)) if calls[index].stops), len(calls) - 1)
         stop_m = self.path.calls_m[following] if calls[following].stops else math.inf
-        leave_s = max(ready_s, self.cab.departure_s(here_m), self._connections.leaves_s(self.train, calls[self._call]))
+        # A signal that is cleared for him unasked overrules the advice to wait.
+        advised_s = -math.inf if self._lineside.is_favoured(self.number) else self.cab.departure_s(here_m)
+        leave_s = max(ready_s, advised_s, self._connections.leaves_s(self.train, calls[self._call]))
         wait_s = math.inf if self._lineside.is_hemmed_in(self.number, self._call) else max(leave_s - now_s, 0.0)
-        if wait_s > self._rules.lead_s + _WITHDRAW_S:
+        if wait_s > self._lead_s + _WITHDRAW_S and not self._lineside.is_favoured(self.number):
             self._lineside.withdraw(self.number, self._lookout.known)
         needed = _routes_to_leave(self.path, here_m)
         flying = self._call == 0 and not calls[0].stops
-        if self.routes_granted < needed and wait_s <= self._rules.lead_s:
+        if self.routes_granted < needed and wait_s <= self._lead_s:
             self._lineside.ask(self.number)
         elif flying:
             self.body.speed_mps = self._entry_mps(stop_m)
@@ -322,10 +340,14 @@ class Journey:
             self.body.speed_mps = 0.0
         else:
             self._ask_ahead(stop_m, wait_s, self.body.power_mps2)
-        if leave_s > now_s:
+        if max(leave_s, self._doors_s) > now_s:
             self._kept_s = now_s
         waited_s = now_s - max(leave_s, self._kept_s)
-        if wait_s > 0 or not (self._clear_to(needed, now_s) or self._should_pull_forward(waited_s)):
+        if (
+            wait_s > 0
+            or now_s < self._doors_s
+            or not (self._clear_to(needed, now_s) or self._should_pull_forward(waited_s))
+        ):
             return False
         if flying:
             self._lookout.look(now_s, 0.0, 0.0, stop_m, self._clear_s)
@@ -334,6 +356,7 @@ class Journey:
                 self._entry_mps(stop_m), math.sqrt(self.body.emergency_mps2 * room_m)
             )
         self._departure_s = now_s if self._departure_s is None else self._departure_s
+        self._hops.append(Hop(here_m, following, now_s, math.inf, self.body.speed_mps, 0.0, self.body.formation))
         self._call, self._ready_s = following, None
         self._driver.forget()
         return True
@@ -355,7 +378,7 @@ class Journey:
 
     def _ask_ahead(self, stop_m: float, wait_s: float, acceleration_mps2: float, steady_s: float = 0.0) -> None:
         """Asks for the next route as late as still gives a clear distant signal. It accelerates after `steady_s`."""
-        body, moving_s = self.body, self._rules.lock_s + ASK_MARGIN_S - wait_s
+        body, moving_s = self.body, self._asking_s - wait_s
         if moving_s <= 0:
             return
         speed_mps = body.speed_mps + acceleration_mps2 * max(moving_s - steady_s, 0.0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from typing import Literal
 
+from das_emulator._reality import Reality, Stand
 from ovm import Closure, Connection, Railway, Restriction, Train
 
 Mode = Literal["unassisted", "das", "ground", "ovm"]
@@ -56,6 +57,10 @@ class Scenario:
     connections: tuple[Connection, ...] = ()
     sfera: tuple[str, ...] = ()
     feed: Literal["none", "describer", "positions"] = "none"
+    driver: Literal["eager", "defensive"] = "eager"
+    reality: Reality = field(default_factory=Reality)
+    _stands: Mapping[str, tuple[Stand, ...]] = field(default_factory=dict)
+    """By train number, beside those that `reality` draws."""
 
 
 def idle_trains(railway: Railway, scenario: Scenario) -> list[Train]:

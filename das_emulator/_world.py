@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
-from das_emulator._journey import ASK_MARGIN_S, Journey, Outcome, starts_s
+from das_emulator._journey import Journey, asking_s, starts_s
 from das_emulator._line.connections import Connections, turnarounds
 from das_emulator._line.feeds import Feed, Whereabouts
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
+from das_emulator._outcome import Outcome
 from das_emulator._radio import Radio
 from das_emulator._scenario import Scenario, idle_trains, matches
 from das_emulator._sfera.unit import topic_of
@@ -47,13 +48,13 @@ class World:
             railway = railway.with_trains(train for key, train in railway.trains.items() if key not in idle)
         self._railway = railway
         self._trains = dict(enumerate(railway.trains.values(), 1))
-        self._lineside = Interlocking(railway, self._trains, scenario.closures)
+        self._lineside = Interlocking(railway, self._trains, scenario, self._asks_in_s)
         self._watch = Watch(railway)
         self._watch.shunted = self._shunted = self._lineside.shunted
         self._connections = Connections((*scenario.connections, *turnarounds(railway)))
         self._timetable, self._numbers = railway, {train.key: number for number, train in self._trains.items()}
         self._stockless: list[int] = []
-        self._plant = Plant(scenario.step_s, railway.rules.lock_s + ASK_MARGIN_S, railway.rules.view_s)
+        self._plant = Plant(scenario.step_s, asking_s(railway.rules, scenario), railway.rules.view_s)
         self._slots: dict[int, Journey] = {}
         self._awake: dict[int, Journey] = {}
         self._uplink, self._downlink = (Radio(scenario.radio, f"{scenario.seed}/{way}") for way in ("up", "down"))
@@ -203,7 +204,8 @@ class World:
         """Moves on by one step. Gives the messages that reach the ground, each with its unit."""
         now_s = self.time_s
         for number, data in self._downlink.arrived(now_s) if self._downlink.flying else ():
-            if number in self._running and (unit := self._running[number].unit) is not None:
+            receiver = self._running.get(number)
+            if receiver is not None and (unit := receiver.unit) is not None and receiver.has_radio:
                 plan = unit.plan
                 for answer in unit.receive(data, now_s) or ():
                     self._uplink.send(number, answer, now_s)
@@ -254,7 +256,8 @@ class World:
                 self._gone.append(number)
             self._busy_s = max(self._busy_s, journey.ready_s)
             for data in journey.transmit(self.time_s):
-                self._uplink.send(number, data, self.time_s)
+                if journey.has_radio:
+                    self._uplink.send(number, data, self.time_s)
         if self._plant.rolling and self.time_s > self._busy_s:
             self._busy_s = self.time_s
         if self._scenario.feed != "none" and math.floor(self.time_s) > math.floor(now_s):
@@ -262,6 +265,9 @@ class World:
             trains = (Whereabouts(own.train, own.path, own.body.row.item(RUN)) for own in unseen)
             self._feed.watch(trains, float(math.floor(self.time_s)))
         return list(self._uplink.arrived(self.time_s)) if self._uplink.flying else []
+
+    def _asks_in_s(self, number: int) -> float:
+        return self._running[number].asks_in_s(self.time_s) if number in self._running else math.inf
 
     def _appear(self, number: int) -> None:
         self._waiting.remove(number)

@@ -15,6 +15,23 @@ class Mode(Enum):
     OVM = "ovm"
 
 
+class Style(Enum):
+    DEFENSIVE = "defensive"
+    EAGER = "eager"
+
+
+class Surroundings(NamedTuple):
+    """What the command line says of drivers and disturbances, over the site file."""
+
+    driver: Style | None = None
+    rough: bool = False
+
+
+AS_THE_SITE_SAYS = Surroundings()
+REAL_WORLD = Surroundings(Style.DEFENSIVE, rough=True)
+"""That of every published saving."""
+
+
 class Strategy(Enum):
     FCFS = "fcfs"
     TIMETABLE = "timetable"
@@ -96,6 +113,7 @@ class Emulating(NamedTuple):
     sfera: str | None
     credentials: Path | None
     sfera_trains: list[str]
+    surroundings: Surroundings = AS_THE_SITE_SAYS
 
 
 class Study(NamedTuple):
@@ -167,6 +185,13 @@ Delays = Annotated[
     list[str] | None, Option("--delay", metavar="TRAIN=SECONDS", help="Delay a train at its origin. May be repeated.")
 ]
 Seed = Annotated[int, Option(metavar="S", help="Decides how trains, drivers and the radio differ from the ideal.")]
+DriverStyle = Annotated[
+    Style | None,
+    Option("--driver", help="After a caution he holds back, or takes full power.  [default: the site's, or eager]"),
+]
+Rough = Annotated[
+    bool, Option("--rough", help="Disturb dwells, routes, traction, drivers and radio, as on a real day.")
+]
 TraceFile = Annotated[Path | None, Option(metavar="F.csv", help="Write every train's position twice a second.")]
 CaptureFile = Annotated[Path, Argument(metavar="CAPTURE", help="pcap or pcapng, plain or gzipped.")]
 KeysFile = Annotated[Path | None, Option(metavar="F", help="The units' keys, as made by ovm keys.")]

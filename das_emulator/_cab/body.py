@@ -48,6 +48,7 @@ class Body:
         """Its meters count for each kilogram, so their readings are scaled to the new mass."""
         inertia_kg = formation.mass_kg * formation.rotating_mass_factor
         self.row[[WORK, BRAKED]] *= self._inertia_kg / inertia_kg
+        self.formation = formation
         self._inertia_kg = inertia_kg
         self._inertia = formation.rotating_mass_factor
         self._pull = acceleration_table(formation, formation.tractive_effort)

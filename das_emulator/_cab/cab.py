@@ -32,6 +32,8 @@ class Cab:
             self.unit = Unit(unit_id, train.number, path, scenario.location == "track", key, chart)
             self.unit.wants_advice = mode == "ground"
         self._heeded, self._scenario, self._mode = not matches(train.number, scenario.ignoring), scenario, mode
+        self.is_followed = self._heeded and mode != "unassisted"
+        """Whether the driver goes by a display, and not by his own sense of the timetable."""
         self._line: tuple[Formation, tuple[float, ...], object, object] | None
         """What the DAS has been told of its train and its way."""
         self.brief(train, path, knowledge)

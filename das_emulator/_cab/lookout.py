@@ -7,12 +7,21 @@ end is within `view` seconds of his braking distance.
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from ovm import SIGNAL_STANDOFF_M, Path
 
 MAIN_SIGHT_M = 300.0
 _ONE_WARNING_S = 30.0
 """In the cab, restrictions that follow each other this closely count as one."""
+
+
+class Sighting(NamedTuple):
+    """He has seen a route's signal clear at `clear_s`. `closed_s` is when he last saw that it was not, if ever."""
+
+    route: int
+    closed_s: float | None
+    clear_s: float
 
 
 class Lookout:
@@ -26,6 +35,14 @@ class Lookout:
         """He knows that the next main signal may be at stop."""
         self.slowing = False
         self._slow_from_s = self._resume_s = math.inf
+        self._closed_s: float | None = None
+        self._sightings: list[Sighting] = []
+
+    def take_sightings(self) -> list[Sighting]:
+        """Those since the last call."""
+        sightings = self._sightings
+        self._sightings = []
+        return sightings
 
     def follow(self, path: Path) -> None:
         self._routes = path.routes
@@ -62,14 +79,15 @@ class Lookout:
             if route.cab:
                 self.warned = not clear
                 if clear:
-                    self.known += 1
+                    self._learn(now_s)
                     continue
+                self._closed_s = now_s
                 self.restrictive_aspects += now_s > self._warned_s + _ONE_WARNING_S
                 self._warned_s = now_s
                 return
             if not self.warned:
                 if clear:
-                    self.known += 1
+                    self._learn(now_s)
                     continue
                 self.warned = True
                 self.restrictive_aspects += 1
@@ -78,10 +96,17 @@ class Lookout:
                 self._slow_from_s = now_s + self._reaction_s
             self.slowing = now_s >= self._slow_from_s
             in_sight = not past_distant or max(sight_m, run_m + MAIN_SIGHT_M) >= route.signal_m
+            if in_sight and not clear:
+                self._closed_s = now_s
             if clear and in_sight and self._resume_s == math.inf:
                 self._resume_s = now_s + self._reaction_s * (past_distant or speed_mps == 0)
             if now_s < self._resume_s:
                 return
-            self.known += 1
+            self._learn(now_s)
             self.warned = self.slowing = False
             self._slow_from_s = self._resume_s = math.inf
+
+    def _learn(self, now_s: float) -> None:
+        self._sightings.append(Sighting(self.known, self._closed_s, now_s))
+        self._closed_s = None
+        self.known += 1

@@ -2,13 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 from das_emulator._line.foresight import Foresight
 from das_emulator._line.orders import Wait, decided_order, timetable_order
 from das_emulator._line.stays import Berth, Berths, Phase
+from das_emulator._reality import Luck
+from das_emulator._scenario import Scenario
 from ovm import Closure, Path, Railway, Train
 from ovm._railway.stays import Stay
 
@@ -16,22 +18,35 @@ _BUDGET = 400
 _LAST_RESORT_BUDGET = 200_000
 _SHUNT_AFTER_S = 600.0
 """A train waits this long outside its platform for its next working to have a way out. Then its stock is shunted."""
+_CONTESTED_S = 60.0
+"""A route is contested if another train could ask for part of it this soon."""
 
 
 @dataclass
 class _Movement:
     path: Path
+    luck: Luck
     clear_s: list[float] = field(default_factory=list)
     held: list[int] = field(default_factory=list)
     """Indices of the occupations that are locked for it and that it has not yet cleared."""
     next_clear_m: float = math.inf
+    contested: int = -1
+    """The last route for which the signaller has chosen between it and another train."""
+    favoured_until_m: float = -math.inf
+    """The signal of a route that it was given out of turn, until it has passed that."""
 
 
 class Interlocking:
     """Trains are known by number of their own. Each is granted its routes one at a time, in running order."""
 
-    def __init__(self, railway: Railway, runs: Mapping[int, Train], closures: Sequence[Closure] = ()) -> None:
+    def __init__(
+        self, railway: Railway, runs: Mapping[int, Train], scenario: Scenario, asks_in_s: Callable[[int], float]
+    ) -> None:
+        """`asks_in_s` says how soon a train that is on the line could want its next route."""
         self._rules = rules = railway.rules
+        self._scenario = scenario
+        self._asks_in_s = asks_in_s
+        closures = scenario.closures
         trains = {number: (train, railway.paths[train.key]) for number, train in runs.items()}
         self._top_mps = {number: train.formation.max_speed_mps for number, train in runs.items()}
         self._closed: dict[int, list[Closure]] = defaultdict(list)
@@ -39,7 +54,7 @@ class Interlocking:
             for section, _, _ in railway.sections_between(closure.track, closure.from_m, closure.to_m):
                 self._closed[section].append(closure)
         self._reopening_s = sorted((closure.end_s for closure in closures), reverse=True)
-        self._movements = {train: _Movement(path) for train, (_, path) in trains.items()}
+        self._movements = {number: self._movement(train, path) for number, (train, path) in trains.items()}
         self._berths = Berths()
         self._foresight = Foresight(
             self._berths, lambda train: self._movements[train].path, lambda train: len(self._movements[train].clear_s)
@@ -58,6 +73,9 @@ class Interlocking:
         self._timetable = timetable_order(trains) if rules.order == "timetable" else {}
         self._decided: dict[tuple[int, int], list[Wait]] = {}
         self.restock(railway)
+
+    def _movement(self, train: Train, path: Path) -> _Movement:
+        return _Movement(path, Luck(self._scenario.reality, self._scenario.seed, train))
 
     def restock(self, railway: Railway) -> None:
         """Takes the stays of a railway whose trains have all been entered."""
@@ -96,7 +114,7 @@ class Interlocking:
 
     def enter(self, number: int, train: Train, path: Path) -> None:
         """A new train, or another path for a known one."""
-        movement = self._movements.setdefault(number, _Movement(path))
+        movement = self._movements.setdefault(number, self._movement(train, path))
         movement.path, self._trains[number], self._top_mps[number] = path, (train, path), train.formation.max_speed_mps
         self._let_go(number, [], 0.0)
         self._foresight.changed([number])
@@ -130,6 +148,10 @@ class Interlocking:
     def has_asked(self, train: int) -> bool:
         return train in self._asking
 
+    def is_favoured(self, train: int) -> bool:
+        """Whether it has been given a route out of turn, and has still to enter that."""
+        return self._movements[train].favoured_until_m > -math.inf
+
     def withdraw(self, train: int, keep: int) -> None:
         """A standing train that will not leave yet gives back its request and all but `keep` routes."""
         movement = self._movements[train]
@@ -143,6 +165,8 @@ class Interlocking:
     def detect(self, train: int, run_m: float, now_s: float) -> None:
         """Tells where a train's head is. An infinite `run_m` takes it off the line."""
         movement = self._movements[train]
+        if run_m > movement.favoured_until_m:
+            movement.favoured_until_m = -math.inf
         if run_m >= movement.next_clear_m:
             visits = movement.path.occupations
             self._let_go(train, [index for index in movement.held if visits[index].clear_m <= run_m], now_s)
@@ -175,8 +199,33 @@ class Interlocking:
             while (
                 train in self._asking and not self._barred(train, now_s) and self._may_have(train, now_s, last_resort)
             ):
-                self._grant(train, now_s)
+                self._grant(train if last_resort else self._chosen(train, now_s), now_s)
                 last_resort = False
+
+    def _chosen(self, train: int, now_s: float) -> int:
+        """The train whose turn it is, or now and then another that wants some of the same track."""
+        movement = self._movements[train]
+        route = len(movement.clear_s)
+        if not self._scenario.reality.wrong_order or route <= movement.contested:
+            return train
+        movement.contested = route
+        sections = self._sections(train)
+        if not (sections and movement.luck.is_passed_over(sections[0])):
+            return train
+        for other in sorted({*self._on_line, *self._asking} - {train}):
+            rival = self._movements[other]
+            if len(rival.clear_s) == len(rival.path.routes) or set(sections).isdisjoint(self._sections(other)):
+                continue
+            is_near = other in self._asking or self._asks_in_s(other) < _CONTESTED_S
+            if is_near and not self._barred(other, now_s) and self._may_have(other, now_s, False):
+                rival.favoured_until_m = rival.path.routes[len(rival.clear_s)].signal_m
+                self.ask(other)
+                return other
+        return train
+
+    def _sections(self, train: int) -> list[int]:
+        """Of its next route."""
+        return [self._movements[train].path.occupations[index].section for index in self._wanted(train)]
 
     def _wanted(self, train: int) -> list[int]:
         movement = self._movements[train]
@@ -272,10 +321,12 @@ class Interlocking:
     def _grant(self, train: int, now_s: float) -> None:
         movement = self._movements[train]
         route = len(movement.clear_s)
-        for index in self._wanted(train):
-            self._locks[movement.path.occupations[index].section].append(train)
-            movement.held.append(index)
-        movement.clear_s.append(now_s + self._rules.lock_s)
+        sections = self._sections(train)
+        for section in sections:
+            self._locks[section].append(train)
+        movement.held += self._wanted(train)
+        late_s = movement.luck.lock_delay_s(sections[0]) if sections else 0.0
+        movement.clear_s.append(now_s + self._rules.lock_s + late_s)
         if train not in self._on_line:
             self._on_line.add(train)
             self._foresight.changed([train])
@@ -313,7 +364,9 @@ class Interlocking:
     def _let_go(self, train: int, indices: list[int], now_s: float) -> None:
         movement = self._movements[train]
         visits = movement.path.occupations
-        self._releasing += [(now_s + self._rules.release_s, visits[index].section, train) for index in indices]
+        for visit in (visits[index] for index in indices):
+            late_s = movement.luck.release_delay_s(visit.clear_m)
+            self._releasing.append((now_s + self._rules.release_s + late_s, visit.section, train))
         self._releasing.sort()
         movement.held = [index for index in movement.held if index not in indices]
         movement.next_clear_m = min((visits[index].clear_m for index in movement.held), default=math.inf)

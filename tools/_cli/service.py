@@ -9,6 +9,7 @@ from tools._cli.run import run
 from tools._options import (
     CaptureFile,
     Delays,
+    DriverStyle,
     Emulating,
     Input,
     Json,
@@ -17,9 +18,11 @@ from tools._options import (
     LogFormat,
     Replaying,
     ReportFile,
+    Rough,
     Scheduler,
     Seed,
     Serving,
+    Surroundings,
     TraceFile,
     Workers,
     number,
@@ -73,6 +76,8 @@ def emulate(
     gateway: Annotated[str, Option(metavar="H:P", help="The gateway's UDP address.")] = "127.0.0.1:4770",
     delay: Delays = None,
     seed: Seed = 1,
+    driver: DriverStyle = None,
+    rough: Rough = False,
     trace: TraceFile = None,
     keys: KeysFile = None,
     real: Annotated[
@@ -92,7 +97,8 @@ def emulate(
 ) -> None:
     """Run emulated trains against a gateway, on its clock."""
     broker = sfera, sfera_credentials, sfera_train or []
-    run("emulate", inputs, Emulating(gateway, delay or [], seed, trace, keys, real or [], control, *broker), as_json)
+    given = gateway, delay or [], seed, trace, keys, real or [], control
+    run("emulate", inputs, Emulating(*given, *broker, Surroundings(driver, rough)), as_json)
 
 
 @app.command()

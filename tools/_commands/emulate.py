@@ -142,7 +142,8 @@ async def _emulate(
     require_trains(site, railway)
     for number in feeds:
         site.train(railway, number, where=f"--real {number}")
-    scenario = replace(scenario_of(site, railway, Mode.OVM, options.delays, options.seed), real=frozenset(feeds))
+    scenario = scenario_of(site, railway, Mode.OVM, options.delays, options.seed, options.surroundings)
+    scenario = replace(scenario, real=frozenset(feeds))
     if access is not None:
         named = [glob.escape(site.train(railway, n, where=f"--sfera-train {n}").number) for n in options.sfera_trains]
         scenario = replace(scenario, sfera=tuple(named) or scenario.sfera or ("*",))

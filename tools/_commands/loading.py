@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from random import Random
 
-from das_emulator import Faults, Scenario
+from das_emulator import Faults, Reality, Scenario
 from gateway._priorities.ledger import Ledger
 from gateway._priorities.loading import load
 from gateway._priorities.regulator import in_force
@@ -17,7 +17,7 @@ from railml import InputError
 from tools._input import arguments
 from tools._input.settings import RandomDelays
 from tools._input.site import Site
-from tools._options import Mode, Strategy
+from tools._options import AS_THE_SITE_SAYS, Mode, Strategy, Surroundings
 from tools._show.terminal import note
 
 _SHOWN_ERRORS = 10
@@ -88,8 +88,16 @@ def unequipped_by_lot(railway: Railway, equipped_share: float, seed: int) -> tup
     return tuple(map(glob.escape, numbers[round(len(numbers) * equipped_share) :]))
 
 
-def scenario_of(site: Site, railway: Railway, mode: Mode, delays: Sequence[str], seed: int) -> Scenario:
+def scenario_of(
+    site: Site,
+    railway: Railway,
+    mode: Mode,
+    delays: Sequence[str],
+    seed: int,
+    surroundings: Surroundings = AS_THE_SITE_SAYS,
+) -> Scenario:
     settings = site.settings
+    reality = Reality(**settings.reality.model_dump())
     given = arguments.delays(delays)
     for number in given:
         site.train(railway, number, where=f"--delay {number}")
@@ -115,6 +123,8 @@ def scenario_of(site: Site, railway: Railway, mode: Mode, delays: Sequence[str],
         reaction_s=settings.drivers.reaction_s,
         caution_mps=settings.drivers.caution_kmh / 3.6,
         spread=settings.drivers.spread,
+        driver=settings.drivers.style if surroundings.driver is None else surroundings.driver.value,
+        reality=reality.roughened() if surroundings.rough else reality,
         connections=site.connections(railway),
         closures=tuple(work for work in site.works if isinstance(work, Closure)),
         restrictions=tuple(work for work in site.works if isinstance(work, Restriction)),

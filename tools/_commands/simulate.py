@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from das_emulator import World
@@ -12,7 +13,7 @@ from tools._commands.loading import require_trains, scenario_of, terms_of
 from tools._commands.seeds import Day, study
 from tools._input.arguments import keep_apart
 from tools._input.site import Site, open_site
-from tools._options import Mode, Strategy, Study
+from tools._options import Mode, Strategy, Study, Surroundings
 from tools._report.runs import Tracing
 from tools._show.outcomes import Trace, left_out, outcomes_json, print_outcomes
 from tools._show.performance import stall_text
@@ -25,6 +26,7 @@ def run(
     mode: Mode,
     delays: Sequence[str],
     seed: int,
+    surroundings: Surroundings,
     strategy: Strategy | None,
     trace: Path | None,
     record: Path | None,
@@ -49,10 +51,11 @@ def run(
     as_usual = strategy is Strategy.FCFS if railway.rules.order == "first_come" else strategy is Strategy.TIMETABLE
     terms = None if strategy is None or as_usual else terms_of(site, strategy)
     if many.seeds is not None:
-        scenarios = [scenario_of(site, railway, mode, delays, own) for own in range(seed, seed + many.seeds)]
+        seeds = range(seed, seed + many.seeds)
+        scenarios = [scenario_of(site, railway, mode, delays, own, surroundings) for own in seeds]
         shared = Day(railway, terms, site.book, site.sfera._replace(schema=None))
         return study(shared, scenarios, many, left_out(site, idle_trains(railway, scenarios[0])), as_json)
-    scenario = scenario_of(site, railway, mode, delays, seed)
+    scenario = scenario_of(site, railway, mode, delays, seed, surroundings)
     simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book, sfera=site.sfera)
     if record is not None:
         with writing(record):
@@ -68,7 +71,7 @@ def run(
         runs = [tracing.simulated(mode.value, railway, world)]
         if mode is not Mode.UNASSISTED:
             with watching(railway, "Simulating, unassisted", tracing=(tracing := Tracing())) as stepped:
-                alone = Simulation(railway, scenario_of(site, railway, Mode.UNASSISTED, delays, seed)).run(stepped)
+                alone = Simulation(railway, replace(scenario, mode="unassisted")).run(stepped)
             runs.insert(0, tracing.simulated("unassisted", railway, alone))
         write_report(report, site, Path(site.name).name, f"A simulation of {day} with seed {seed}.", runs)
     accepted = None if strategy is None else simulation.accepted

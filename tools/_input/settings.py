@@ -140,7 +140,21 @@ class RandomDelays(Table):
     mean_s: float = Field(default=180, gt=0, le=3600)
 
 
+class Reality(Table):
+    dwell_overrun_s: float = Field(default=0, ge=0, le=600)
+    route_delay_s: float = Field(default=0, ge=0, le=60)
+    power_spread: float = Field(default=0, ge=0, le=0.9)
+    wrong_order: _Share = 0
+    advice_error: float = Field(default=0, ge=0, le=0.2)
+    advice_lag_s: float = Field(default=0, ge=0, le=60)
+    stands_per_hour: float = Field(default=0, ge=0, le=60)
+    stand_s: _Seconds = 240
+    outliers: _Share = 0
+    no_radio: _Share = 0
+
+
 class Drivers(Table):
+    style: Literal["eager", "defensive"] = "eager"
     reaction_s: float = Field(default=3, ge=0, le=30)
     caution_kmh: float = Field(default=40, ge=5, le=500)
     spread: float = Field(default=1, ge=0, le=3)
@@ -255,6 +269,7 @@ class Settings(Table):
     random_delays: RandomDelays = RandomDelays()
     radio: Radio = Radio()
     drivers: Drivers = Drivers()
+    reality: Reality = Reality()
     energy: Energy = Energy()
     signalling: list[Stretch] = []
     closures: list[Works] = []
