@@ -22,7 +22,10 @@ from ovm._running.kernels import Grid, fastest_from
 
 
 class Ahead(NamedTuple):
-    """Per mark. `run_s` and `speed_mps` are the fastest run from the train, which is at mark `first`."""
+    """Per mark. `run_s` and `speed_mps` are the fastest run from the train, which is at mark `first`.
+
+    `overrun_s` is how long after it is ready to leave a stop the train is expected to move.
+    """
 
     first: int
     node: Ints
@@ -33,6 +36,7 @@ class Ahead(NamedTuple):
     dwell_s: Floats
     wait_s: Floats
     scheduled_s: Floats
+    overrun_s: Floats
 
 
 @kernel
@@ -103,11 +107,12 @@ def upper_bound(
     a = ahead.first
     binding[a] = hold_s[a] > start_s
     leave_s[a] = max(start_s, hold_s[a])
+    moves_s = start_s + ahead.overrun_s[a]
     while a < count - 1:
         b = a + 1
         while b < count - 1 and not breaks[b]:
             b += 1
-        y[a] = leave_s[a]
+        y[a] = max(leave_s[a], moves_s)
         y[b] = max(ahead.scheduled_s[b], -math.inf if ahead.stop[b] or halts[b] else hold_s[b], floor_s[b])
         for mark in range(a, b):
             y[b] = max(y[b], y[mark] + x[b] - x[mark])
@@ -126,6 +131,7 @@ def upper_bound(
                 arrive_s[mark] = leave_s[mark] = max(y[before] + pace * (x[mark] - x[before]), floor_s[mark])
 
         leave_s[b] = max(arrive_s[b] + ahead.dwell_s[b], ahead.wait_s[b])
+        moves_s = leave_s[b] + ahead.overrun_s[b]
         kept_s = hold_s[b] - leave_s[b]
         if kept_s > 0:
             binding[b] = True

@@ -20,12 +20,13 @@ from ovm._cycle.forecast import Forecast, Hold
 from ovm._cycle.itinerary import SIGHT_M
 from ovm._cycle.news import SOONER_S
 from ovm._cycle.result import Reason
+from ovm._railway.rules import USUAL_DELAY_KWH_PER_S
 from ovm._running.kernels import fastest_from
 
 WINDOW_S = 12.0
 """A train that closes up is given so long in which to pass the distant signal."""
 _WORTH_S = 8.0
-"""A caution must save this much."""
+"""A caution must save this much, at the usual price of delay."""
 _REACTION_S = 3.0
 _GENTLY = 0.7
 """The share of the service brake with which a driver slows under caution."""
@@ -43,11 +44,12 @@ def to_close_up(train: Forecast, observed: Container[str | None]) -> list[tuple[
     # One speed to hold cannot say "be there by then, and no sooner".
     if train.state is None or train.state.wants_speed:
         return []
+    usual_s = _WORTH_S * USUAL_DELAY_KWH_PER_S / train.rules.delay_kwh_per_s
     found = []
     for costly in costly_holds(train):
         route = costly.route
         hold = _behind_observed(train, route) if costly.hold.leader in observed else costly.hold
-        worth_s = _WORTH_S * (_AGAIN if route in train.at.memory.closing else 1.0)
+        worth_s = usual_s * (_AGAIN if route in train.at.memory.closing else 1.0)
         if costly.cost_s >= worth_s and _is_at_distant(train, route, hold) and _gain_s(train, route, hold) >= worth_s:
             waits_at_stop = hold.mark != costly.hold.mark
             found.append((route, _departure(train, route, hold) if waits_at_stop else _approach(train, route, hold)))

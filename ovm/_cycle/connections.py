@@ -1,12 +1,13 @@
 """Keeps a train at its stop for passengers from another, or for its stock."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from ovm._cycle.forecast import TOUCH_S, Forecast, Hold
 from ovm._cycle.result import Reason
-from ovm._cycle.snapshot import Connection
+from ovm._cycle.snapshot import Connection, Snapshot
+from ovm._railway.railway import Railway
 from ovm._railway.timetable import Train
 
 
@@ -78,3 +79,9 @@ def keep_connections(transfers: Iterable[Transfer]) -> bool:
                 connector.update()
                 changed = True
     return changed
+
+
+def with_feeders(railway: Railway, snapshot: Snapshot, keys: Collection[str]) -> set[str]:
+    """With the trains that these wait for, for passengers or for vehicles."""
+    feeders = {connection.feeder for connection in snapshot.connections if connection.connector in keys}
+    return (railway._stock.linked(set(keys)) | feeders) & railway.trains.keys()

@@ -6,11 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
+from ovm._cycle import races
 from ovm._cycle.bystanders import conflicts_with
-from ovm._cycle.connections import find_transfers, keep_connections
+from ovm._cycle.connections import find_transfers, keep_connections, with_feeders
+from ovm._cycle.costs import stakes
+from ovm._cycle.departures import awaited, departure
+from ovm._cycle.easing import ease_s, may_ease
 from ovm._cycle.fleet import Fleet
-from ovm._cycle.forecast import Forecast
+from ovm._cycle.forecast import Forecast, Learnt
 from ovm._cycle.itinerary import Itinerary, itinerary_of, new_itinerary
+from ovm._cycle.lateness import Lateness
 from ovm._cycle.left_alone import may_be_running
 from ovm._cycle.meetings import Meeting, Meetings
 from ovm._cycle.news import MAX_WIDENING_S
@@ -19,8 +24,9 @@ from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
 from ovm._cycle.prediction import prediction
 from ovm._cycle.resolution import Resolution
-from ovm._cycle.result import Carry, Conflict, Memory, Plan, Target
-from ovm._cycle.snapshot import Snapshot, TrainState
+from ovm._cycle.result import Carry, Conflict, Memory, Plan, Race, Target
+from ovm._cycle.risk import margins
+from ovm._cycle.snapshot import Decision, Snapshot, TrainState
 from ovm._cycle.speed_advice import speed_advice
 from ovm._cycle.steadiness import steady
 from ovm._cycle.stretch_table import stretch_table
@@ -53,9 +59,7 @@ def advice(railway: Railway, snapshot: Snapshot) -> Plan:
 
 
 def _run(cycle: "Cycle") -> Plan:
-    cycle.resolve()
-    if cycle.reconsider():
-        cycle.resolve()
+    cycle.settle()
     return cycle.finish()
 
 
@@ -88,6 +92,8 @@ class Cycle:
         self._unseen: list[Path] = []
         self._railway, self._now_s = railway, snapshot.time_s
         self._previous = previous = snapshot.previous or Plan(time_s=snapshot.time_s)
+        lateness = previous._carry.lateness if rules.learn else Lateness()
+        self._learnt = Learnt(lateness, margins(lateness.signals, rules.view_s, rules.delay_kwh_per_s))
         self.works = Works(railway, snapshot.closures, snapshot.restrictions)
         self._slowings: dict[str, list[Slowing]] = {}
         self._absent: list[Forecast] = []
@@ -107,7 +113,9 @@ class Cycle:
         self.meetings = Meetings(railway, Fleet(self.forecasts), previous._carry.orders, self._now_s)
         if railway._stock.stays:
             tie(self.meetings, railway._stock)
-        self.ordering = Ordering(railway, self.meetings, self.decisions, self._now_s)
+        self._snapshot = snapshot
+        self._races = [race for race in previous._carry.races if race.until_s > self._now_s and sets_aside]
+        self.ordering = Ordering(railway, self.meetings, [*races.decisions(self._races), *self.decisions], self._now_s)
         self.precedences = precedences = Precedences(self.meetings, self.ordering.grants, railway._stock)
         self.conflicts = [
             c for number in precedences.near() for c in precedences[number].overlaps(railway.section_name)
@@ -118,10 +126,15 @@ class Cycle:
 
     def _set_aside(self) -> None:
         """A signaller waits for a train that the dispatcher has put first, so others must."""
-        awaited = {decision.first for decision in self.decisions}
+        put_first = {decision.first for decision in self.decisions}
         everyone = self.forecasts
-        self.forecasts = [own for own in everyone if own.known or own.key in awaited]
-        self._bystanders = [own for own in everyone if not (own.known or own.key in awaited)]
+        self.forecasts = [own for own in everyone if own.known or own.key in put_first]
+        self._bystanders = [own for own in everyone if not (own.known or own.key in put_first)]
+
+    def settle(self) -> None:
+        self.resolve()
+        if self.reconsider():
+            self.resolve()
 
     def reconsider(self) -> bool:
         """After resolution, takes back the holds that would do harm. If there are any, resolve again."""
@@ -205,7 +218,7 @@ class Cycle:
         key, barriers = itinerary.train.key, self.works.barriers(itinerary) if self.works.closed else ()
         told = key in snapshot.fitted, snapshot.halted_s.get(key), barriers, self._previous.targets.get(key, ())
         vehicles = self._workings.vehicles(key) if itinerary.train._takes else None
-        return Forecast(itinerary, self._railway.rules, self._now_s, state, memory, *told, vehicles)
+        return Forecast(itinerary, self._railway.rules, self._learnt, self._now_s, state, memory, *told, vehicles)
 
     def _slowed(self, snapshot: Snapshot, forecast: Forecast, memory: Memory) -> Forecast:
         slowings = list(self.works.slowings(forecast.itinerary, forecast.at.run_m, forecast.lower_s, forecast.upper_s))
@@ -234,7 +247,30 @@ class Cycle:
         limits = [slow.target() for slow in self._slowings.get(forecast.key, ()) if slow.from_m > forecast.front_m]
         return tuple(sorted([*targets, *limits], key=lambda target: target.run_m))
 
+    def _ease(self) -> None:
+        """A train of which there is no news may be just behind, so while there is one, no time is spent."""
+        if not self._unseen:
+            for forecast in self.forecasts:
+                if forecast.advised and may_ease(forecast):
+                    forecast.ease_s = ease_s(forecast, self.precedences.room_s(forecast))
+
+    def _new_races(self) -> list[Race]:
+        """A train of which there is no news may be in the race too."""
+        if self._unseen or not (self._sets_aside and self._railway.rules.settle_races):
+            return []
+        return races.weigh(self.precedences, self._races, self._trial, self._railway.section_name)
+
+    def _trial(self, keys: Sequence[str], decisions: Sequence[Decision]) -> Sequence[Forecast] | None:
+        railway, snapshot = self._railway, self._snapshot
+        few = railway.with_trains(railway.trains[key] for key in with_feeders(railway, snapshot, keys))
+        previous = replace(self._previous, _carry=replace(self._previous._carry, races=()))
+        cycle = Cycle(few, replace(snapshot, decisions=(*decisions, *snapshot.decisions), previous=previous), "advice")
+        cycle.settle()
+        is_kept = all(meeting.first == first for meeting, first in cycle.ordering.decided)
+        return cycle.forecasts if is_kept and not (cycle.ordering.stuck() or cycle.resolution.unresolved()) else None
+
     def finish(self) -> Plan:
+        self._ease()
         leading: dict[Forecast, list[Precedence]] = defaultdict(list)
         unresolved = self.resolution.unresolved()
         for number in self.precedences.pressing(self._railway.rules.release_s):
@@ -264,6 +300,7 @@ class Cycle:
             # Few feeds tell which track a train is on, so a deadlock that rests on them is seldom real.
             if not any(train.state is not None and train.state.observed for train in meeting.trains)
         ]
+        at_stake = stakes(self.forecasts) if self._learnt.margins.usual_s else {}
         trapped = [found for f in self.forecasts if f.barred for found in self._closed(f) if found.why]
         return Plan(
             time_s=self._now_s,
@@ -277,12 +314,16 @@ class Cycle:
                     **self._gone,
                     **{forecast.key: forecast.remember((-1, 0.0)) for forecast in (*self._absent, *self._bystanders)},
                     **{
-                        forecast.key: forecast.remember(self.ordering.asked(forecast), forecast.key in replanned)
-                        for forecast in self.forecasts
+                        own.key: own.remember(
+                            self.ordering.asked(own), awaited(own), own.key in replanned, at_stake.get(own.key)
+                        )
+                        for own in self.forecasts
                     },
                 },
                 orders=self.meetings.orders(),
                 predicted=tuple(forecast.key for forecast in predicted),
+                lateness=self._learnt.lateness.after(filter(None, map(departure, self.forecasts))),
+                races=(*self._races, *self._new_races()),
             ),
         )
 

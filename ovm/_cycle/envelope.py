@@ -16,8 +16,10 @@ ON_TIME_S = 10.0
 SLOW_MPS = 5.0
 """Turns metres into seconds for a train that is slower than this."""
 
-NOW, EARLIEST, LATEST, BLUR, DOUBT, OVERDUE, LEAD, RELEASE, WAITING, TRUSTED, ASKED, SINCE, REACH, BUFFERS = range(14)
-"""A stance. ASKED is a route, REACH the place short of which the train cannot stop, and BUFFERS three values."""
+NOW, EARLIEST, LATEST, BLUR, DOUBT, OVERDUE, LEAD, RELEASE, WAITING, TRUSTED, ASKED, SINCE, REACH = range(13)
+"""A stance. ASKED is a route, and REACH the place short of which the train cannot stop."""
+PRICED, FREE, RARE_OVERRUN, BUFFERS = range(13, 17)
+"""The rest of it: two of the margins behind the train, what a long dwell adds to its upper bound, and three values."""
 LOWER, ADVISED, EXPECTED, UPPER, BUFFER, EASY_ADVISED, EASY_EXPECTED, EASY_WANDER = range(8)
 """Times of arriving. The easy ones are without the deadlines."""
 READY, LOWER_LEAVE, EXPECTED_LEAVE, UPPER_LEAVE = range(4)
@@ -152,9 +154,8 @@ def bounds(
     easy_advised_s, easy_expected_s = advised_s, expected_s
     easy_wander_s = wanders_s = wander_s(ahead.run_s, expected_s, stop, binding, first, now_s, no)
     if len(due_s):
-        hurried = Ahead(
-            first, ahead.node, ahead.run_m, ahead.run_s, ahead.speed_mps, stop, ahead.dwell_s, ahead.wait_s, due_s
-        )
+        run = ahead.run_m, ahead.run_s, ahead.speed_mps
+        hurried = Ahead(first, ahead.node, *run, stop, ahead.dwell_s, ahead.wait_s, due_s, ahead.overrun_s)
         kept = _either(breaks, deadlines)
         arrive_s, soon_s, _ = upper_bound(grid, known_mps, known_s, hurried, latest_s, hold_s, kept, halts)
         hurried_s = _complete(arrive_s, soon_s, behind_s, waiting)
@@ -164,8 +165,9 @@ def bounds(
         expected_leave_s, leave_s = _mix(expected_leave_s, soon_s, no), _mix(leave_s, soon_s, no)
 
     times_s, leaves_s, buffers_s = np.empty((8, count + 1)), np.empty((4, count)), stance[BUFFERS:]
+    doubt_s = stance[DOUBT]
     for mark in range(count + 1):
-        time_s, more_s = upper_s[mark] + stance[DOUBT], wanders_s[mark] if trusted else 0.0
+        time_s, more_s = upper_s[mark] + doubt_s, wanders_s[mark] if trusted else 0.0
         if mark > first:
             time_s += buffer_at_s(buffers_s, upper_s[mark] - now_s)
         times_s[LOWER, mark], times_s[ADVISED, mark] = lower_s[mark], advised_s[mark]
@@ -175,7 +177,9 @@ def bounds(
         if mark < count:
             leaves_s[READY, mark], leaves_s[LOWER_LEAVE, mark] = ready_s[mark], lower_leave_s[mark]
             leaves_s[EXPECTED_LEAVE, mark] = expected_leave_s[mark]
-            time_s = leave_s[mark] + stance[DOUBT] + buffer_at_s(buffers_s, leave_s[mark] - now_s)
+            if mark >= first and ahead.overrun_s[mark] > 0:
+                doubt_s = stance[DOUBT] + stance[RARE_OVERRUN]
+            time_s = leave_s[mark] + doubt_s + buffer_at_s(buffers_s, leave_s[mark] - now_s)
             leaves_s[UPPER_LEAVE, mark] = time_s + more_s
     return times_s, leaves_s, halts, binding
 
@@ -225,8 +229,8 @@ def windows(
         expected_s, inside = times_s[EXPECTED, mark], min(mark, last)
         late_s = max(expected_s - (arrival_s[inside] if mark <= last else departure_s[last]) - ON_TIME_S, 0.0)
         fastest_s = run_s[inside] + dwelt_s[inside] - (dwell_s[inside] if mark <= last else 0.0)
-        by_visit[END, visit] = times_s[UPPER, mark] + release_s
-        by_visit[TIGHT_END, visit] = expected_s + late_s + stance[DOUBT] + release_s
+        by_visit[END, visit] = times_s[UPPER, mark] + release_s + stance[FREE]
+        by_visit[TIGHT_END, visit] = expected_s + late_s + stance[DOUBT] + release_s + stance[PRICED]
         by_visit[CLEARS, visit] = expected_s + release_s + overdue_s
         by_visit[FASTEST_CLEARS, visit] = fastest_s + lead_s + release_s
         by_visit[CLEARS_EXPECTED, visit] = expected_s

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle import envelope, learning, news
+from ovm._cycle import envelope, learning, motion, news
 from ovm._cycle.bounds import Ahead, lower_bound
 from ovm._cycle.itinerary import Itinerary, is_crawl
-from ovm._cycle.result import Memory, Reason, Target
+from ovm._cycle.lateness import Lateness
+from ovm._cycle.result import Awaited, Memory, Reason, Target
+from ovm._cycle.risk import Margins, margins
 from ovm._cycle.situation import NOISE_M, STANDING_MPS, not_started, situate
 from ovm._cycle.snapshot import TrainState
 from ovm._cycle.works import Barrier
@@ -28,6 +30,9 @@ TOUCH_S = 0.05
 """Windows that overlap by less than this merely touch."""
 _REGAIN_S = 15.0
 """What a train that has been held is taken to lose in regaining speed."""
+_CATCH_UP = 1.1
+_CATCH_UP_S = 5.0
+"""From one hold to a later one, a train is taken to need this many times its fastest time, and these seconds."""
 
 _UNKNOWN, _NO_HOLDS = Memory(), np.empty((0, 3))
 _NO_DEADLINES: tuple[Floats, Flags] = np.empty(0), np.empty(0, dtype=np.bool_)
@@ -51,6 +56,17 @@ class Hold(NamedTuple):
     """How much later this is than the leader is expected to need."""
     loose_s: float = 0.0
     """How much sooner later cycles could make it, if the leader ran as fast as it can."""
+    clears_s: float | None = None
+    """When the signal should clear by the data, if the leader's unit is heard."""
+    needed_s: float | None = None
+    """Behind a trusted leader, its time but for any buffer that was free."""
+
+
+class Learnt(NamedTuple):
+    """What a cycle knows of the railway as it really runs."""
+
+    lateness: Lateness
+    margins: Margins
 
 
 class Vehicles(NamedTuple):
@@ -81,7 +97,7 @@ class Forecast:
         *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
         *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
         *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled", "reports", "known", "_closing"),
-        *("unheld_asks_s", "unheld_advised_s", "alone"),
+        *("unheld_asks_s", "unheld_advised_s", "alone", "learnt", "ease_s"),
         "__dict__",
     )
 
@@ -89,6 +105,7 @@ class Forecast:
         self,
         itinerary: Itinerary,
         rules: Rules,
+        learnt: Learnt,
         now_s: float,
         state: TrainState | None,
         memory: Memory,
@@ -98,10 +115,15 @@ class Forecast:
         sent: Sequence[Target] = (),
         vehicles: Vehicles | None = None,
     ) -> None:
+        if state is not None and rules.learn and not state.observed:
+            state, memory = motion.follow(itinerary, state, memory)
+            memory = learning.learnt(memory, state, sent)
+            itinerary = itinerary.with_traction(motion.traction_share(memory))
         self.itinerary, self.rules, self.now_s, self.state = itinerary, rules, now_s, state
         self.key = itinerary.train.key
-        if state is not None and rules.learn and not state.observed:
-            memory = learning.learnt(memory, state, sent)
+        self.learnt = learnt
+        self.ease_s = 0.0
+        """How much later than it could it is advised to reach its next stop. It is set once all holds are known."""
         at = not_started(itinerary, memory) if state is None else situate(itinerary, state, memory)
         if halted_s is not None and halted_s > max(now_s, at.earliest_s):
             at = replace(at, speed_mps=0.0, earliest_s=halted_s, latest_s=max(halted_s, at.latest_s))
@@ -167,6 +189,21 @@ class Forecast:
         self.barred: dict[Barrier, tuple[float, str]] = {}
         """Each closure that it would meet: from when, and why it cannot be kept out if that is so."""
 
+    @cached_property
+    def next_stop(self) -> int:
+        """Its mark, or else the last."""
+        return next((stop for stop in self.itinerary.stops if stop > self.at.mark), len(self.itinerary.stop) - 1)
+
+    @cached_property
+    def margin_s(self) -> float:
+        """What is worth making it later for, behind another train."""
+        rules = self.rules
+        if not rules.accept_cautions:
+            return self.learnt.margins.free_s
+        return margins(
+            self.learnt.lateness.signals, rules.view_s, rules.delay_kwh_per_s * self.at.memory.stake
+        ).priced_s
+
     @property
     def all_holds(self) -> list[Hold]:
         return [*self.holds.values(), *self.kept.values()]
@@ -222,7 +259,7 @@ class Forecast:
 
     def _take_idle(self) -> None:
         derived, at = self.itinerary.derived, self.at
-        self.stance, given = self._stance(), (at.earliest_s, at.speed_mps, self.advised, at.memory.asked)
+        self.stance, given = self._stance(), (at.earliest_s, at.speed_mps, self.advised, at.memory.asked, self.learnt)
         if (kept := derived.get("idle")) is None or kept[0] != given:
             self._look_ahead()
             kept = derived["idle"] = given, _tables(self)
@@ -242,7 +279,7 @@ class Forecast:
             course.grid, course.speed_mps, course.time_s, course.mark_node, course.mark_m, *where
         )
         timetable = itinerary.stop, itinerary.dwell_s, itinerary.wait_s, itinerary.arrival_s
-        self.ahead = Ahead(at.mark, course.mark_node, rows[0], rows[1], rows[2], *timetable)
+        self.ahead = Ahead(at.mark, course.mark_node, rows[0], rows[1], rows[2], *timetable, self._overruns_s())
         left = at.mark + (not at.waiting), float(self.front_m), bool(self.advised)
         self.gate = envelope.gates(blocking.claim, blocking.signal, itinerary.stop, course.mark_m, *left)
         self.stance, self._hurried = self._stance(), self._hurry() if self.promised else _NO_DEADLINES
@@ -255,6 +292,20 @@ class Forecast:
             self.stance = self._stance()
             self.update()
 
+    def _overruns_s(self) -> Floats:
+        at, lateness, stations = self.at, self.learnt.lateness, self.itinerary.stations
+        overruns_s = np.zeros(len(self.itinerary.stop))
+        for mark, station in stations.items() if lateness.has_overruns else ():
+            if mark > at.mark:
+                overruns_s[mark] = lateness.overrun_s(station)
+            elif mark == at.mark and at.waiting:
+                awaited = at.memory.awaited
+                # One that has long been waiting for its signal has closed its doors.
+                is_kept = awaited is not None and (awaited.clears_s or -math.inf) > awaited.ready_s + GRACE_S
+                over_s = 0.0 if awaited is None else at.latest_s - awaited.ready_s
+                overruns_s[mark] = 0.0 if is_kept else lateness.overrun_left_s(station, over_s)
+        return overruns_s
+
     def _stance(self) -> Floats:
         at, rules = self.at, self.rules
         # Before a main signal the driver may have been braking since the report.
@@ -262,10 +313,10 @@ class Forecast:
         reach_m = at.run_m - NOISE_M + braking_m if self.reports and braking_m else -math.inf
         times_s = self.now_s, at.earliest_s, at.latest_s, self.blur_s, self.doubt_s, self.overdue_s
         buffers_s = learning.buffers_s(self.whole_buffer_s, at.memory if self.heard else _UNKNOWN)
-        return np.array(
-            (*times_s, rules.lead_s, rules.release_s, at.waiting, self.trusted, *at.memory.asked, reach_m, *buffers_s),
-            dtype=np.float64,
-        )
+        lateness, usual = self.learnt
+        train = at.waiting, self.trusted, *at.memory.asked, reach_m
+        risks_s = max(usual.priced_s, usual.usual_s), usual.free_s, lateness.rare_overrun_s * self.trusted
+        return np.array((*times_s, rules.lead_s, rules.release_s, *train, *risks_s, *buffers_s), dtype=np.float64)
 
     def _hurry(self) -> tuple[Floats, Flags]:
         """The timetable with the deadlines in it, and where they are."""
@@ -285,7 +336,15 @@ class Forecast:
         due_s = self._hurried[0] if self.promised else ahead.scheduled_s
         latest_s = due_s[end] - (ahead.run_s[end] - ahead.run_s) - _REGAIN_S
         alone_s = lower_bound(ahead, float(self.at.earliest_s), np.full(len(stop), -math.inf))[2]
-        return np.asarray(np.maximum(latest_s, alone_s))
+        return np.asarray(np.maximum(np.maximum(latest_s, alone_s), self._before_later_holds_s()))
+
+    def _before_later_holds_s(self) -> Floats:
+        """For each mark, until when it can be held there and still be at the last cycle's later holds in time."""
+        paced_s = _CATCH_UP * (self.ahead.run_s + self.itinerary.table[2])
+        slack_s = np.full(len(paced_s), -math.inf)
+        for mark, needed_s in self.at.memory.needed:
+            slack_s[:mark] = np.maximum(slack_s[:mark], needed_s - paced_s[mark])
+        return np.asarray(slack_s + paced_s - _CATCH_UP_S)
 
     def update(self) -> None:
         """Recomputes the bounds and windows from the holds, and adds the holds that closures then call for."""
@@ -368,8 +427,13 @@ class Forecast:
         causes: frozenset[Cause],
         spare_s: float,
         loose_s: float = 0.0,
+        clears_s: float | None = None,
+        free_s: float | None = None,
     ) -> None:
-        """Keeps the train out of a route until `time_s` less the lead time. Call `update` afterwards."""
+        """Keeps the train out of a route until `time_s` less the lead time. Call `update` afterwards.
+
+        Behind a trusted leader, `free_s` of that is a buffer that costs nothing.
+        """
         blocking, course = self.itinerary.blocking, self.itinerary.course
         if not self._can_wait(int(self.gate[route]), time_s, at_signal=False):
             self.gate[route] = blocking.signal[route]
@@ -387,7 +451,9 @@ class Forecast:
             mark = stop
         if route in self.holds:
             causes |= self.holds[route].causes
-        self.holds[route] = Hold(mark, float(time_s), bool(halt), reason, leader, causes, flaw, spare_s, loose_s)
+        needed_s = None if free_s is None else float(time_s - free_s)
+        behind = spare_s, loose_s, clears_s, needed_s
+        self.holds[route] = Hold(mark, float(time_s), bool(halt), reason, leader, causes, flaw, *behind)
 
     def _stop_to_wait_at(self, mark: int, time_s: float) -> int | None:
         """The stop before a mark, if the train has still to leave it and would otherwise crawl from there."""
@@ -419,6 +485,13 @@ class Forecast:
         share = self.ahead.run_s[mark] / max(time_s - self.at.earliest_s, 1e-3)
         return bool(self.ahead.speed_mps[mark] * share <= course.least_mps[course.mark_node[mark]])
 
+    def late_s(self) -> Floats:
+        """How late it is expected at the stops ahead, and last at its destination."""
+        itinerary = self.itinerary
+        counted = itinerary.stop & itinerary.timed & (np.arange(len(itinerary.stop)) > self.at.mark)
+        counted[-1] = True
+        return np.asarray((self.expected_s[:-1] - itinerary.arrival_s)[counted].clip(0))
+
     def causes(self, clear: int) -> frozenset[Cause]:
         """The holds, of any train, that decide when this train reaches a mark."""
         if not self.holds:
@@ -448,7 +521,19 @@ class Forecast:
         settled = memory.standing_m is None and memory.probe is None and not memory.waits and memory.asked[0] < 0
         return settled and itinerary.wait_s.item(0) <= memory.due_s and now_s - memory.due_s - GRACE_S > 0
 
-    def remember(self, asked: tuple[int, float], replanned: bool = False) -> Memory:
+    def _needed(self) -> tuple[tuple[int, float], ...]:
+        """None beyond a place where it closes up, since it must not come late to that."""
+        last = min(self.kept, default=math.inf)
+        holds = self.advised_holds.values() if self.holds else ()
+        return tuple([(own.mark, own.needed_s) for own in holds if own.needed_s is not None and own.mark < last])
+
+    def remember(
+        self,
+        asked: tuple[int, float],
+        awaited: Awaited | None = None,
+        replanned: bool = False,
+        stake: float | None = None,
+    ) -> Memory:
         """What the next cycle needs to know."""
         due_s = self.due_s
         if not self.overdue_s and (self.holds or self.kept):
@@ -459,6 +544,8 @@ class Forecast:
             due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
         unheard = self.holds.items() if self.holds and not self.reports else ()
         memory, marks_m = self.at.memory, self.itinerary.course.mark_m
+        # A train that coasts as advised is not slipping.
+        is_probed = self.reports and not self.ease_s
         return Memory(
             stop=memory.stop,
             since_s=memory.since_s,
@@ -467,11 +554,17 @@ class Forecast:
             due_s=due_s,
             asked=asked,
             waits=tuple([(route, hold.time_s) for route, hold in unheard if hold.time_s < self.now_s + GRACE_S]),
-            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if self.reports else None,
+            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if is_probed else None,
             credit=memory.credit,
             slip_s=memory.slip_s,
             alone=self.alone,
             closing=tuple(sorted(self.closing)),
+            heard=memory.heard,
+            pulls=memory.pulls,
+            best_pull=memory.best_pull,
+            awaited=awaited,
+            needed=self._needed(),
+            stake=memory.stake if stake is None else stake,
         )
 
 

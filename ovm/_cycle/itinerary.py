@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from ovm._railway.rules import SIGNAL_STANDOFF_M
 from ovm._railway.timetable import Train
 from ovm._running.compiled import Flags, Floats, Ints
 from ovm._running.course import Course, Restrictions, course_of
+from ovm._running.variants import weakened
 
 SIGHT_M = 300.0
 _CRAWL_FACTOR = 3.0
@@ -68,6 +69,12 @@ class Itinerary:
         return list(np.flatnonzero(self.stop).tolist())
 
     @cached_property
+    def stations(self) -> dict[int, str]:
+        """By mark, those at which it stops on the way."""
+        calls = zip(self.train.calls[1:-1], self.path.calls_m[1:-1], strict=True)
+        return {self.course.mark(run_m): call.station for call, run_m in calls if call.stops}
+
+    @cached_property
     def at_stop(self) -> Flags:
         """Per route, whether the train starts into it from a stop."""
         return np.asarray(self.stop[self.blocking.claim])
@@ -77,6 +84,16 @@ class Itinerary:
         """Per route, whether the train starts into it from a stop in sight of its signal."""
         marks_m, blocking = self.course.mark_m, self.blocking
         return np.asarray(self.at_stop & (marks_m[blocking.signal] - marks_m[blocking.claim] < SIGHT_M))
+
+    def with_traction(self, share: float) -> "Itinerary":
+        """For a train that has only this share of the effort in its data."""
+        if share >= 1:
+            return self
+        kept: tuple[float, Itinerary] | None = self.derived.get("weak")
+        if kept is None or kept[0] != share:
+            weak = replace(self, course=self.course.variant(weakened, share), derived={})
+            kept = self.derived["weak"] = share, weak
+        return kept[1]
 
 
 def itinerary_of(railway: Railway, train: Train) -> Itinerary:

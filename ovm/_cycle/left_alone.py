@@ -76,8 +76,7 @@ class LeftAlone:
 
     def _holds_on_the_way(self, train: Forecast) -> list[tuple[int, Hold]]:
         """Those that slow it before its next stop."""
-        stop = next((mark for mark in train.itinerary.stops if mark > train.at.mark), len(train.itinerary.stop))
-        return [(route, hold) for route, hold in train.holds.items() if train.at.mark < hold.mark < stop]
+        return [(route, hold) for route, hold in train.holds.items() if train.at.mark < hold.mark < train.next_stop]
 
     def _waits_in_vain(self, train: Forecast) -> bool:
         """Where two trains have both stood for long, the leader may be behind a third that waits for the follower.

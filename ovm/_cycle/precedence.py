@@ -74,7 +74,7 @@ class Precedence:
         """`shared` are the leader's occupations of a platform at which the two hand over vehicles."""
         leader, leading = meeting.side(first)
         follower, trailing = meeting.side(1 - first)
-        self.leader, self.follower, self._entry, rules = leader, follower, trailing.entry, leader.rules
+        self.leader, self.follower, self.entry, rules = leader, follower, trailing.entry, leader.rules
         pairs = np.array((leading.visits, leading.routes, trailing.visits, trailing.routes, meeting.following))
         counted = trailing.routes < granted
         if shared:
@@ -83,14 +83,15 @@ class Precedence:
         self.visits, self.follower_visits, self.routes, self.following = pairs[0], pairs[2], pairs[3], pairs[4]
         self._leader_routes = pairs[1]
         self._accepts_cautions = rules.accept_cautions and leader.trusted
-        self._leader_entry = leading.entry if meeting.is_first_come else None
+        self.leader_entry = leading.entry if meeting.is_first_come else None
+        """The leader's first route on the stretch, unless something other than its asking has decided the order."""
         self.open = self.routes >= follower.entered
         """Where the follower can still be kept out."""
         terms = (
             leader.now_s,
             leader.now_s + rules.horizon_s,
             rules.lead_s,
-            rules.release_s,
+            rules.release_s + leader.learnt.margins.usual_s,
             rules.view_s + READY_S * self._accepts_cautions,
             leader.followed,
             rules.accept_cautions,
@@ -138,9 +139,10 @@ class Precedence:
             bounded = not leader.advised and (follower.trusted or follower.state is None)
             return self._expected_s() + 2 * rules.buffer_s if bounded else _ANY
         if not (rules.accept_cautions and (leader.trusted or leader.state.observed)):
-            return _ANY
+            spared_s = leader.learnt.margins.free_s - follower.margin_s
+            return np.maximum(self._harmless_s(), leader.end_s[self.visits] - spared_s) if spared_s else _ANY
         if not follower.advised:
-            return self._expected_s()
+            return self._expected_s() + leader.learnt.margins.usual_s
         if self._is_a_race():
             return self._harmless_s()
         expected_s = self._expected_s()
@@ -150,13 +152,15 @@ class Precedence:
             kept_by_signal = itinerary.at_stop | (follower.gate == itinerary.blocking.signal)
             sooner_s = np.where(kept_by_signal[self.routes], SOONER_S, _SPARED_VIEW * rules.view_s)
             expected_s = expected_s - _LIKELY_AGE * leader.state.earlier_s - sooner_s
+        else:
+            expected_s = expected_s + follower.margin_s
         return np.maximum(self._harmless_s(), expected_s)
 
     def _is_a_race(self) -> bool:
-        if self._leader_entry is None:
+        if self.leader_entry is None:
             return False
-        asks_s = self.leader.by_route[ASKS, self._leader_entry]
-        behind_s = self.follower.unheld_asks_s[self._entry] - asks_s
+        asks_s = self.leader.by_route[ASKS, self.leader_entry]
+        behind_s = self.follower.unheld_asks_s[self.entry] - asks_s
         return bool(-STICKY_S < behind_s < _RACE_S + _RACE_SHARE * (asks_s - self.leader.now_s))
 
     def _expected_s(self) -> Floats:
@@ -183,7 +187,7 @@ class Precedence:
     def intruded(self) -> list[int]:
         """Where the follower has entered a route although the leader cannot have left it."""
         leader = self.leader
-        if not (leader.reports and self.follower.reports) or self._entry >= self.follower.entered:
+        if not (leader.reports and self.follower.reports) or self.entry >= self.follower.entered:
             return []
         inside = leader.lower_s[leader.itinerary.blocking.clear[self.visits]] > leader.now_s
         return list((inside > self.open).nonzero()[0].tolist())

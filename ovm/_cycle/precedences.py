@@ -3,7 +3,7 @@
 import numpy as np
 
 from ovm._cycle.deadlines import COUNTED_S
-from ovm._cycle.envelope import EASILY_ADVISED, EASILY_EXPECTED, END, GATE, START
+from ovm._cycle.envelope import ASKS, CLEARS, EASILY_ADVISED, EASILY_EXPECTED, END, GATE, START
 from ovm._cycle.fleet import HEARD, ROUTES, VISITS
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.meetings import Meetings
@@ -33,6 +33,20 @@ def _near(rows: Ints, pairs: Ints, by_route: Floats, by_visit: Floats, numbers: 
                 found.append(number)
                 break
     return found
+
+
+@kernel
+def _room_s(
+    rows: Ints, pairs: Ints, by_route: Floats, by_visit: Floats, numbers: Ints, leader: int, count: int
+) -> Floats:
+    room_s = np.full(count, np.inf)
+    for number in numbers:
+        row = rows[number]
+        for pair in range(row[_COUNT] if row[_LEADER] == leader else 0):
+            route, visit = pairs[row[_TRAILING] + pair, ROUTE], pairs[row[_LEADING] + pair, VISIT]
+            gap_s = by_route[ASKS, row[_ROUTES] + route] - by_visit[CLEARS, row[_VISITS] + visit]
+            room_s[visit] = min(room_s[visit], gap_s)
+    return room_s
 
 
 class Precedences:
@@ -73,12 +87,24 @@ class Precedences:
         train = self.fleet.numbers[forecast.key]
         return self._involving[self._firsts[train] : self._firsts[train + 1]]
 
+    def room_s(self, forecast: Forecast) -> Floats:
+        """For each occupation of a train, how long after it is expected to end the next train is expected to ask."""
+        fleet = self.fleet
+        tables = self._rows, self._meetings.sides.pairs, fleet.by_route, fleet.by_visit
+        room_s = _room_s(*tables, self.involving(forecast), fleet.numbers[forecast.key], len(forecast.end_s))
+        return room_s - forecast.learnt.margins.free_s - forecast.rules.buffer_s
+
     def near(self, numbers: Ints | None = None) -> list[int]:
         """Those, of some or of all, in which any two windows touch."""
         return self._filter(np.arange(len(self)) if numbers is None else numbers, -1.0)
 
-    def pressing(self, release_s: float) -> list[int]:
-        """Those that can give their leader a deadline: its follower counts on it, waits for it, or has done so."""
+    def neighbours(self, forecast: Forecast) -> list[Forecast]:
+        """The trains that it meets, and itself."""
+        numbers = np.unique(self._rows[self.involving(forecast), : _FOLLOWER + 1])
+        return [self.fleet.forecasts[number] for number in numbers.tolist()]
+
+    def waiting(self) -> list[int]:
+        """Those between two trains of which the second is held for the first, or has had it hurried."""
         numbers, count = self.fleet.numbers, len(self.fleet.forecasts)
         waits = [
             numbers[leader] * count + numbers[follower]
@@ -90,12 +116,17 @@ class Precedences:
             )
             if leader in numbers and follower in numbers
         ]
-        asked = np.flatnonzero(np.isin(self._rows[:, _LEADER] * count + self._rows[:, _FOLLOWER], waits))
+        if not waits:
+            return []
+        return list(np.flatnonzero(np.isin(self._rows[:, _LEADER] * count + self._rows[:, _FOLLOWER], waits)).tolist())
+
+    def pressing(self, release_s: float) -> list[int]:
+        """Those that can give their leader a deadline: its follower counts on it, waits for it, or has done so."""
         # Few trains would be any later than expected on their targets alone.
         by_visit, trains = self.fleet.by_visit, self.fleet.trains
         slack = np.append(0, np.cumsum(by_visit[EASILY_ADVISED] > by_visit[EASILY_EXPECTED] + COUNTED_S))
         counted = np.flatnonzero((np.diff(slack[trains[:, VISITS]]) * trains[:-1, HEARD])[self._rows[:, _LEADER]])
-        return sorted({*asked.tolist(), *self._filter(counted, float(release_s))})
+        return sorted({*self.waiting(), *self._filter(counted, float(release_s))})
 
     def _filter(self, numbers: Ints, release_s: float) -> list[int]:
         fleet = self.fleet

@@ -50,9 +50,9 @@ def _windows(
     for visit, mark in enumerate(clear):
         earliest_s = earliest_leave_s[claim[route[visit]]]
         latest_s = easy_s[mark] + times_s[BUFFER, mark] + wanders_s[mark] * stance[envelope.TRUSTED]
-        found[0, visit] = times_s[envelope.UPPER, mark] + stance[RELEASE]
+        found[0, visit] = times_s[envelope.UPPER, mark] + stance[RELEASE] + stance[envelope.FREE]
         found[1, visit] = earliest_s - _STRONGER * max(earliest_s - stance[NOW], 0.0) - stance[LEAD]
-        found[2, visit] = max(found[0, visit], latest_s + stance[RELEASE])
+        found[2, visit] = max(found[0, visit], latest_s + stance[RELEASE] + stance[envelope.FREE])
     return found
 
 

@@ -83,9 +83,19 @@ class Resolution:
                 continue
             reason = Reason.TRAIN_AHEAD if precedence.following[index] else Reason.OPPOSING_TRAIN
             end_s, rules = float(ends_s[index]), follower.rules
-            spare_s = end_s - rules.release_s - leader.expected_s[clears[index]]
-            loose_s = max(end_s - rules.release_s - leader.earliest_s()[0][clears[index]], 0.0)
-            follower.hold(route, end_s + rules.lead_s, reason, leader.key, its_causes, float(spare_s), float(loose_s))
+            due_s = leader.expected_s.item(clears[index]) + rules.release_s
+            loose_s = max(end_s - rules.release_s - leader.earliest_s()[0].item(clears[index]), 0.0)
+            follower.hold(
+                route,
+                end_s + rules.lead_s,
+                reason,
+                leader.key,
+                its_causes,
+                spare_s=end_s - due_s - leader.learnt.margins.usual_s,
+                loose_s=loose_s,
+                clears_s=due_s + rules.lock_s if leader.reports else None,
+                free_s=max(end_s - due_s - follower.margin_s, 0.0) if leader.trusted else None,
+            )
             for cause in its_causes:
                 self._held_by[cause[:2]].add(follower.key)
         return [follower]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Literal, NamedTuple
 
+from ovm._cycle.lateness import Lateness
 from ovm._cycle.orders import Order, Orders
 from ovm._running.compiled import Floats
 
@@ -87,6 +88,28 @@ class Prediction:
     window_latest_s: Floats
 
 
+class Heard(NamedTuple):
+    """A report as it was believed. Its position `is_reckoned` if the one that it gave could not be true."""
+
+    time_s: float
+    run_m: float
+    speed_mps: float
+    is_reckoned: bool
+
+
+class Awaited(NamedTuple):
+    """What a train at a stop waits for: the end of its dwell, and by the data its signal, if a train is ahead.
+
+    It was last seen standing at `stood_s`. It `is_told` to wait if a command, a connection or a closure keeps it.
+    """
+
+    stop: int
+    ready_s: float
+    clears_s: float | None
+    stood_s: float
+    is_told: bool
+
+
 class Memory(NamedTuple):
     """What the next cycle must know of a train and cannot see in one report."""
 
@@ -110,6 +133,25 @@ class Memory(NamedTuple):
     """The routes before which it closes up under caution."""
     alone: bool = False
     """It is left to the signals."""
+    heard: Heard | None = None
+    pulls: int = 0
+    best_pull: float = 0.0
+    """How often it has pulled hard, and the greatest share of its effort that it showed."""
+    awaited: Awaited | None = None
+    needed: tuple[tuple[int, float], ...] = ()
+    """The marks of its holds behind trusted trains, each with its time but for any buffer that was free."""
+    stake: float = 1.0
+    """By how much the price of its delay is multiplied when a buffer is weighed against it."""
+
+
+class Race(NamedTuple):
+    """One that has been weighed, for the stretch that holds `section`. If it is `turned`, the follower goes first."""
+
+    leader: str
+    follower: str
+    section: str
+    until_s: float
+    turned: bool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -119,6 +161,8 @@ class Carry:
     memory: Mapping[str, Memory] = field(default_factory=dict)
     orders: Sequence[Order] = ()
     predicted: tuple[str, ...] = ()
+    lateness: Lateness = field(default_factory=Lateness)
+    races: tuple[Race, ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -139,9 +183,10 @@ class Plan:
             self,
             targets={key: targets for key, targets in self.targets.items() if key not in keys},
             advice={key: advice for key, advice in self.advice.items() if key not in keys},
-            _carry=Carry(
+            _carry=replace(
+                self._carry,
                 memory={key: memory for key, memory in self._carry.memory.items() if key not in keys},
                 orders=Orders.of(self._carry.orders).without(frozenset(keys)),
-                predicted=self._carry.predicted,
+                races=tuple(own for own in self._carry.races if own.leader not in keys and own.follower not in keys),
             ),
         )

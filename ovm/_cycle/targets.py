@@ -31,11 +31,11 @@ def choose_targets(forecast: Forecast, leading: Sequence[Precedence]) -> tuple[T
 
 def _mandatory(forecast: Forecast) -> Target:
     first, itinerary = forecast.at.mark, forecast.itinerary
-    mark = next((stop for stop in itinerary.stops if stop > first), len(itinerary.stop) - 1)
+    mark = forecast.next_stop
     times_s = forecast.unheld_advised_s if forecast.alone else forecast.advised_s
     return Target(
         run_m=itinerary.course.marks_m[mark],
-        time_s=times_s.item(mark) if mark > first else forecast.at.memory.since_s,
+        time_s=times_s.item(mark) + forecast.ease_s if mark > first else forecast.at.memory.since_s,
         speed_mps=forecast.ahead.speed_mps.item(mark),
     )
 

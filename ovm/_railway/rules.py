@@ -6,6 +6,7 @@ from typing import Literal
 
 SIGNAL_STANDOFF_M = 2.0
 """A train held by a main signal stands this far short of it."""
+USUAL_DELAY_KWH_PER_S = 6.0
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -20,7 +21,11 @@ class Signalling:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Rules:
-    """`distant_m` and `line_speed_mps` stand in where the infrastructure has no distant signal or limit."""
+    """`distant_m` and `line_speed_mps` stand in where the infrastructure has no distant signal or limit.
+
+    `delay_kwh_per_s` is the price of a second of delay, in net energy. `efficiency` and `regeneration` say how much
+    of that a train draws for its work at the wheel, and how much of its braking it feeds back.
+    """
 
     lock_s: float = 6.0
     view_s: float = 12.0
@@ -40,6 +45,10 @@ class Rules:
     loop_delay_s: float = 5.0
     caution_mps: float = 40 / 3.6
     accept_cautions: bool = True
+    settle_races: bool = True
+    delay_kwh_per_s: float = USUAL_DELAY_KWH_PER_S
+    efficiency: float = 0.85
+    regeneration: float = 0.5
 
     @property
     def lead_s(self) -> float:

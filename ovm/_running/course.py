@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -52,6 +52,17 @@ class Course:
     @property
     def drag_mps2(self) -> Floats:
         return _tables(self.formations)[1]
+
+    @cached_property
+    def _variants(self) -> dict[tuple[object, ...], "Course"]:
+        return {}
+
+    def variant(self, make: Callable[..., "Course"], *figures: float) -> "Course":
+        """What `make` gives for this course and these figures. It is kept, for all the trains that run here."""
+        key = make, *figures
+        if key not in self._variants:
+            self._variants[key] = make(self, *figures)
+        return self._variants[key]
 
     def pull_at_mps2(self, node: int, speed_mps: float) -> float:
         """What full power does on the level."""

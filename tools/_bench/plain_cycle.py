@@ -41,7 +41,9 @@ def _conflicts(pair: Precedence) -> Iterator[float]:
         assert ahead.section == behind.section
         start_s = follower.lower_leave_s[follower.gate[behind.route]] - rules.lock_s - rules.view_s
         clear = -1 if ahead.clear_m == math.inf else leader.itinerary.course.mark(ahead.clear_m)
-        end_s = leader.upper_s[clear] + rules.release_s
+        margins = leader.learnt.margins
+        end_s = leader.upper_s[clear] + rules.release_s + margins.free_s
+        freed_s = leader.expected_s[clear] + rules.release_s + margins.usual_s
         scheduled_s = _scheduled_start_s(follower, behind)
         if _scheduled_start_s(leader, ahead) <= scheduled_s:
             end_s = min(end_s, max(leader.tight_end_s[own], scheduled_s))
@@ -49,9 +51,9 @@ def _conflicts(pair: Precedence) -> Iterator[float]:
         eager = rules.accept_cautions and leader.trusted
         starts = follower.itinerary.at_stop if eager else follower.itinerary.at_signal
         if leader.followed and starts[behind.route]:
-            end_s = min(end_s, leader.expected_s[clear] + rules.release_s - rules.view_s - READY_S * eager)
+            end_s = min(end_s, freed_s - rules.view_s - READY_S * eager)
         elif leader.followed and rules.accept_cautions and draws_up:
-            end_s = min(end_s, leader.expected_s[clear] + rules.release_s)
+            end_s = min(end_s, freed_s)
         if len(worth_s := pair.worth_s()):
             end_s = min(end_s, worth_s[list(pair.visits).index(own)])
         if is_open and start_s < end_s - 0.05 and start_s < leader.now_s + rules.horizon_s:

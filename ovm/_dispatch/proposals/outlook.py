@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ovm._cycle.connections import with_feeders
+from ovm._cycle.costs import STOP_SHARE
 from ovm._cycle.cycle import Cycle
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.snapshot import Connection, Snapshot
 from ovm._dispatch.proposals.measures import carried_out, onward_train
-from ovm._dispatch.proposals.terms import STOP_SHARE, Dispatching, Measures, Preview
+from ovm._dispatch.proposals.terms import Dispatching, Measures, Preview
 from ovm._dispatch.regime import Regime, due_s, penalty
 from ovm._railway.railway import Railway
 from ovm._railway.timetable import Train
-from ovm._running.compiled import Floats
 from ovm._running.performance import work_kwh
 
 
@@ -60,7 +61,7 @@ def outlook(
             forecasts[part.of].append(predicted[key])
     cost, delays_s = 0.0, {}
     for key, parts in forecasts.items():
-        late_s = np.concatenate([_late_s(forecast) for forecast in parts])
+        late_s = np.concatenate([forecast.late_s() for forecast in parts])
         delays_s[key] = float(late_s[-1])
         cost += terms._weight(railway.trains[key]) * (late_s[-1] + STOP_SHARE * late_s[:-1].sum())
     broken = {(c.feeder, c.connector, c.station): c for c in (t.connection for t in cycle.transfers if t.broken)}
@@ -78,12 +79,6 @@ def outlook(
     return Outlook(float(cost), delays_s, forecasts, broken, faults, penalties)
 
 
-def with_feeders(railway: Railway, snapshot: Snapshot, keys: Collection[str]) -> set[str]:
-    """With the trains that these wait for, for passengers or for vehicles."""
-    feeders = {connection.feeder for connection in snapshot.connections if connection.connector in keys}
-    return (railway._stock.linked(set(keys)) | feeders) & railway.trains.keys()
-
-
 def _penalty(regime: Regime, train: Train, forecast: Forecast, final: bool) -> float:
     """At the reference points ahead."""
     itinerary = forecast.itinerary
@@ -93,14 +88,6 @@ def _penalty(regime: Regime, train: Train, forecast: Forecast, final: bool) -> f
         for call, mark in zip(calls, marks, strict=True)
         if mark > forecast.at.mark
     )
-
-
-def _late_s(forecast: Forecast) -> Floats:
-    """At the stops ahead, and last at the destination."""
-    itinerary = forecast.itinerary
-    counted = itinerary.stop & itinerary.timed & (np.arange(len(itinerary.stop)) > forecast.at.mark)
-    counted[-1] = True
-    return np.asarray((forecast.expected_s[:-1] - itinerary.arrival_s)[counted].clip(0))
 
 
 def energy_kwh(forecast: Forecast) -> float:

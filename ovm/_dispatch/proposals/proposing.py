@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+from ovm._cycle.connections import with_feeders
 from ovm._cycle.cycle import Cycle
 from ovm._cycle.snapshot import Snapshot
 from ovm._dispatch.areas.coordinator import Coordinator, Solver, one_by_one
@@ -13,7 +14,6 @@ from ovm._dispatch.problem import Problem
 from ovm._dispatch.proposals.actions import trials_of
 from ovm._dispatch.proposals.closures import MEASURES
 from ovm._dispatch.proposals.leads import Lead, area_count, leads
-from ovm._dispatch.proposals.outlook import with_feeders
 from ovm._dispatch.proposals.ranking import MOST, Name, Ranking, best_of
 from ovm._dispatch.proposals.terms import Dispatching, Proposal
 from ovm._dispatch.search import Search

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
+from ovm._cycle.costs import STOP_SHARE
 from ovm._cycle.itinerary import Itinerary, new_itinerary
 from ovm._dispatch.model import Cost
 from ovm._dispatch.proposals.steps import Step, Steps, steps_of
-from ovm._dispatch.proposals.terms import STOP_SHARE, Dispatching
+from ovm._dispatch.proposals.terms import Dispatching
 from ovm._dispatch.proposals.variants import Variant
 from ovm._railway.railway import Railway
 from ovm._railway.timetable import Call, Train

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from ovm._cycle.costs import STOP_SHARE
 from ovm._cycle.snapshot import Connection, Decision
 from ovm._dispatch.areas.partition import Area
 from ovm._dispatch.model import Cost
@@ -15,8 +16,6 @@ from ovm._dispatch.strategies.pert import RULES, OrderRule
 from ovm._railway.timetable import Call, Train
 
 USUAL_PASSENGERS = 100.0
-STOP_SHARE = 0.1
-"""Delay at a stop on the way counts this much of delay at the destination."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
