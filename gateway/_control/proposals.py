@@ -33,6 +33,7 @@ def _view(desk: Desk, railway: Railway, rank: int, id: str, proposal: Proposal) 
         decide_by=desk.time(proposal.decide_by_s),
         lapsed=proposal.decide_by_s < desk.service.now_s(),
         saved_s=round(proposal.saved_s, 1),
+        worth_s=round(proposal.worth_s, 1),
         delay_s=round(sum(effect.delay_s for effect in proposal.effects), 1),
         energy_kwh=round(sum(effect.energy_kwh for effect in proposal.effects), 1),
         effects=[_effect(railway, proposal, effect) for effect in proposal.effects],

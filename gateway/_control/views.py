@@ -164,6 +164,7 @@ class ProposalView:
 
     All is against doing nothing. `saved_s` is weighted, in seconds of a train with 100 passengers; `delay_s` and
     `energy_kwh` are the sums of the effects. `broken` connections are lost only if it is accepted, `kept` only if not.
+    `worth_s`, by which proposals are ranked, adds the energy that is saved, at the site's price of delay.
     With a regime, `penalty` is the change in what is due.
     """
 
@@ -176,6 +177,7 @@ class ProposalView:
     decide_by: datetime
     lapsed: bool
     saved_s: float
+    worth_s: float
     delay_s: float
     energy_kwh: float
     effects: list[EffectView]

@@ -45,6 +45,7 @@ class Checkpoint:
 def checkpoint(ground: Ground) -> Checkpoint:
     """It shares the ground's own records, so write it out before the ground goes on."""
     plan, operations = ground.plan, ground.operations
+    carry = Carry(lateness=ground.lateness) if plan is None else plan._carry
     return Checkpoint(
         units=ground.units.known,
         floor_s=ground.units.floor_s,
@@ -58,7 +59,7 @@ def checkpoint(ground: Ground) -> Checkpoint:
         plan_s=None if plan is None else plan.time_s,
         targets={} if plan is None else plan.targets,
         advice={} if plan is None else plan.advice,
-        carry=Carry() if plan is None else replace(plan._carry, orders=tuple(plan._carry.orders)),
+        carry=replace(carry, orders=tuple(carry.orders)),
         ended=ground.endings.ended,
         expected=ground.endings.expected,
         newcomers=tuple(sorted(ground.endings.newcomers)),
@@ -88,5 +89,6 @@ def resume(ground: Ground, saved: Checkpoint) -> None:
     ground.endings.expected = dict(saved.expected)
     ground.endings.newcomers = set(saved.newcomers)
     ground.endings.prune()
+    ground.lateness = saved.carry.lateness
     if saved.plan_s is not None:
         ground.plan = Plan(time_s=saved.plan_s, targets=saved.targets, advice=saved.advice, _carry=saved.carry)

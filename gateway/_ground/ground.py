@@ -29,6 +29,8 @@ from gateway._sfera.terms import Terms
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
+from ovm._cycle.lateness import Lateness
+from ovm._cycle.result import Carry
 from ovm._dispatch.proposals.measures import with_connections
 from railml._gtfs.listing import Listing
 
@@ -106,6 +108,8 @@ class Ground:
         self._fitted = fitted_trains(timetable.railway, timetable.fitted, timetable.unequipped)
         self.refused_s: dict[Address, float] = {}
         self.plan: Plan | None = None
+        self.lateness = Lateness()
+        """What the cycles have learnt of dwells and signals. It outlives a failed cycle, and a restart."""
         self._moved: set[str] = set()
         """Trains whose path has changed since the last snapshot."""
         self.untold: deque[str] = deque()
@@ -150,7 +154,7 @@ class Ground:
             closures=operations.closures,
             restrictions=operations.restrictions,
             halted_s=self._announced_s(now_s) | operations.halted_s,
-            previous=self.plan,
+            previous=self.plan or Plan(time_s=now_s, _carry=Carry(lateness=self.lateness)),
             decisions=tuple(d for d in operations.measures.decisions if d.until_s is None or d.until_s > now_s),
             connections=with_connections(self.timetable.connections, operations.measures.connections),
             ended=self.endings.off_the_line() | self.not_running() & self.cancelled.keys(),
@@ -320,6 +324,8 @@ class Ground:
     def adopt(self, plan: Plan | None, now_s: float) -> None:
         """Takes the result of a cycle. After a failed one the next starts afresh, lest the cause be carried over."""
         self.plan = plan.without(self._moved) if plan is not None and self._moved else plan
+        if plan is not None:
+            self.lateness = plan._carry.lateness
         silent_s = self.railway.rules.silent_after_s
         for key, link in list(self.links.by_train.items()):
             if now_s - link.heard_s > silent_s:

@@ -34,6 +34,7 @@ from gateway._service.observed import keep_observed, restore_observed
 from gateway._service.traffic import Traffic
 from gateway._sfera.edge import Edge
 from gateway._sfera.sessions import Feed, Sessions
+from gateway._store.lateness import lateness_of, lessons_of
 from gateway._store.schema import open_database
 from gateway._store.store import EVERY_UNIT, Store
 from ovm import Connection, Plan, Railway, Snapshot, plan
@@ -69,6 +70,7 @@ class Gateway:
         self._day: date | None = None
         self._timetable_s = self._pruned_s = 0.0
         self._rotate = False
+        self._saved_lateness = ground.lateness
 
     def restore(self, store: Store, now_s: float) -> None:
         """Takes up the commands, marks, positions and sessions of a state file, and keeps it from now on."""
@@ -89,7 +91,9 @@ class Gateway:
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
         ground.endings.ended = dict(store.endings.saved)
         ground.endings.prune()
-        self.forecasts.experience.restore(store.lessons())
+        lessons = store.lessons()
+        self.forecasts.experience.restore(lessons)
+        ground.lateness = self._saved_lateness = lateness_of(lessons)
         self.forecasts.renew(restore_observed(ground, store, now_s), now_s)
         sessions = store.sessions()
         next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
@@ -246,6 +250,8 @@ class Gateway:
         if self.store is not None:
             try:
                 self.store.keep_lessons(self.forecasts.experience.lessons())
+                self.store.keep_lessons(lessons_of(self.ground.lateness, self._saved_lateness))
+                self._saved_lateness = self.ground.lateness
                 keep_observed(self.ground, self.store, now_s)
                 self.store.prune(now_s)
             except sqlite3.Error as error:

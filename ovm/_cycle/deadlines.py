@@ -10,15 +10,19 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from ovm._cycle.easing import coasting_course
 from ovm._cycle.envelope import BUFFER, EASY_ADVISED, EASY_EXPECTED, EASY_WANDER
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.result import Reason, Target
+from ovm._running.compiled import Floats, Ints
 
 COUNTED_S, _WORTH_S = 2.0, 5.0
 """By how much a deadline must be earlier than the train would be anyway: for the first cause, and the second."""
 _SPARE_S, _SPARE_SHARE = 2.0, 0.005
 """No train is asked to be closer than this to its fastest run."""
+_LASTING_SHARE = 0.25
+"""About this much of the time that a follower is spared is still there at its destination."""
 
 
 def deadlines(forecast: Forecast, leading: Iterable[Precedence]) -> Iterator[Target]:
@@ -68,9 +72,18 @@ def _asked(forecast: Forecast, precedence: Precedence) -> Iterable[tuple[int, fl
     unhurried_s, buffer_s = unhurried_s + forecast.times_s[EASY_WANDER][clears], forecast.times_s[BUFFER][clears]
     wished_s = follower.harmless_s[follower.gate[precedence.routes]] - rules.lead_s - rules.release_s - buffer_s
     soonest_s = lower_s + _SPARE_S + _SPARE_SHARE * (lower_s - forecast.now_s)
+    soonest_s = np.maximum(soonest_s, lower_s + _too_dear_s(forecast, clears))
     if forecast.promised:
         # The train may use up the spare time that it was given, without the deadline giving way.
         soonest_s = np.minimum(soonest_s, np.maximum(forecast.expected_s[clears], lower_s))
     time_s = np.maximum(wished_s, soonest_s)
     worth = precedence.open & (time_s < unhurried_s - _WORTH_S)
     return zip(worth.nonzero()[0].tolist(), time_s[worth].tolist(), strict=True)
+
+
+def _too_dear_s(forecast: Forecast, marks: Ints) -> Floats:
+    """The last seconds of its fastest run to each mark, which cost more energy than they are worth."""
+    course = forecast.itinerary.course
+    eased = coasting_course(forecast, _LASTING_SHARE * forecast.rules.delay_kwh_per_s)
+    lost_s = eased.time_s[course.mark_node] - course.time_s[course.mark_node]
+    return np.asarray(lost_s[marks.clip(max=len(lost_s) - 1)] - lost_s[forecast.at.mark])

@@ -38,13 +38,13 @@ def ease_s(forecast: Forecast, room_s: Floats) -> float:
     """
     stop = forecast.next_stop
     price = forecast.rules.delay_kwh_per_s
-    cheap_s = coasting_s(forecast, price * STOP_SHARE)
+    cheap_s = _coasting_s(forecast, price * STOP_SHARE)
     if cheap_s < _LEAST_S:
         return 0.0
     absorbed_s = _absorbed_s(forecast)
     clear = forecast.itinerary.blocking.clear
     is_ahead = clear > forecast.at.mark
-    wanted_s = max(coasting_s(forecast, price), min(cheap_s, absorbed_s[-1]))
+    wanted_s = max(_coasting_s(forecast, price), min(cheap_s, absorbed_s[-1]))
     allowed_s = (room_s[is_ahead] + absorbed_s[clear[is_ahead].clip(max=len(absorbed_s) - 1)]).min(initial=math.inf)
     # A train that is only just late is not made much later.
     late_s = forecast.advised_s.item(stop) - forecast.ahead.scheduled_s.item(stop)
@@ -52,10 +52,10 @@ def ease_s(forecast: Forecast, room_s: Floats) -> float:
     return found_s if found_s >= _LEAST_S else 0.0
 
 
-def coasting_s(forecast: Forecast, delay_kwh_per_s: float) -> float:
+def _coasting_s(forecast: Forecast, delay_kwh_per_s: float) -> float:
     """The time that coasting at this price adds on the way to its next stop, after its last binding hold."""
     at, stop, course = forecast.at, forecast.next_stop, forecast.itinerary.course
-    eased = _coasting_course(forecast, delay_kwh_per_s)
+    eased = coasting_course(forecast, delay_kwh_per_s)
     goal = course.mark_node[stop : stop + 1]
     held = np.flatnonzero(forecast.binding[at.mark + 1 : stop]) + at.mark + 1
     if len(held):
@@ -65,7 +65,7 @@ def coasting_s(forecast: Forecast, delay_kwh_per_s: float) -> float:
     return float(eased_s[0] - forecast.ahead.run_s[stop])
 
 
-def _coasting_course(forecast: Forecast, delay_kwh_per_s: float) -> Course:
+def coasting_course(forecast: Forecast, delay_kwh_per_s: float) -> Course:
     rules, course = forecast.rules, forecast.itinerary.course
     return course.variant(coasting, delay_kwh_per_s, rules.efficiency, rules.regeneration)
 

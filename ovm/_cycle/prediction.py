@@ -63,6 +63,9 @@ def prediction(forecast: Forecast) -> Prediction:
     windows = _windows(
         times_s, forecast.earliest_s()[1], ahead.run_s, ahead.stop, forecast.binding, *marks, ahead.first, stance
     )
+    if forecast.ease_s:
+        points[3, 1:] += forecast.ease_s
+        windows[2, blocking.clear > ahead.first] += forecast.ease_s
     return Prediction(
         run_m=points[0],
         fastest_s=points[1],

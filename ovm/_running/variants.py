@@ -11,6 +11,7 @@ from ovm._running.kernels import TABLE_STEP_MPS, Grid, fastest
 
 _JOULES_PER_KWH = 3.6e6
 _BRAKING_MPS = 1e-6
+_SLOWEST_CRUISE_MPS = 40 / 3.6
 _TRIED = 24
 """Each braking is tried from this many lower speeds,"""
 _LOWEST_SHARE = 0.6
@@ -25,11 +26,21 @@ def weakened(course: Course, share: float) -> Course:
 
 
 def coasting(course: Course, delay_kwh_per_s: float, efficiency: float, regeneration: float) -> Course:
-    """Its fastest run coasts before each braking, for as long as a second more saves more energy than this price."""
+    """Its fastest run takes each second more that saves more energy than this price: by cruising lower, or coasting."""
     stock = course.formations[0]
     price = delay_kwh_per_s * _JOULES_PER_KWH / (stock.mass_kg * stock.rotating_mass_factor)
+    cruise_mps = _cruise_mps(course.drag_mps2[0], price * efficiency)
+    if cruise_mps < course.speed_mps.max():
+        course = _on(course, course.grid._replace(ceiling_mps=course.grid.ceiling_mps.clip(max=cruise_mps)))
     ceiling_mps = _coasted(course.grid, course.drag_mps2, course.speed_mps, price, efficiency, regeneration)
     return _on(course, course.grid._replace(ceiling_mps=ceiling_mps))
+
+
+def _cruise_mps(drag_mps2: Floats, price: float) -> float:
+    """A metre at speed v costs drag(v) + price / v. Gives the speed at which that is least."""
+    speeds_mps = np.arange(1, len(drag_mps2)) * TABLE_STEP_MPS
+    best = int((drag_mps2[1:] + price / speeds_mps).argmin())
+    return math.inf if best == len(speeds_mps) - 1 else max(speeds_mps.item(best), _SLOWEST_CRUISE_MPS)
 
 
 def _on(course: Course, grid: Grid) -> Course:

@@ -29,6 +29,7 @@ def options_of(settings: Settings, lines: tuple[LineFacts, ...]) -> railml.Optio
         rules=Rules(
             **settings.blocking.model_dump(),
             **settings.prediction.model_dump(exclude={"caution_kmh"}),
+            **settings.energy.model_dump(),
             caution_mps=settings.prediction.caution_kmh / 3.6,
             signalling=tuple(
                 Signalling(

@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from ovm._dispatch.strategies.catalogue import Strategy
+from ovm._railway.rules import USUAL_DELAY_KWH_PER_S
 from tools._input.toml import Table, Text, Texts, readable, suggestion
 
 FORMAT = 1
@@ -37,6 +38,7 @@ class Prediction(Table):
     hold_for_unheard: bool = False
     loop_delay_s: float = Field(default=5, ge=0, le=120)
     accept_cautions: bool = True
+    settle_races: bool = True
     caution_kmh: float = Field(default=40, ge=5, le=500)
 
 
@@ -50,6 +52,7 @@ class Stretch(Table):
 class Energy(Table):
     efficiency: float = Field(default=0.85, ge=0.1, le=1)
     regeneration: _Share = 0.5
+    delay_kwh_per_s: float = Field(default=USUAL_DELAY_KWH_PER_S, ge=0.01, le=1000)
 
 
 class Defaults(Table):

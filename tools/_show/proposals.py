@@ -25,6 +25,7 @@ def proposals_json(site: Site, railway: Railway, proposals: Sequence[Proposal]) 
             "actions": proposal.actions,
             "reasons": proposal.reasons,
             "saved_s": round(proposal.saved_s, 1),
+            "worth_s": round(proposal.worth_s, 1),
             "penalty": proposal.penalty and round(proposal.penalty, 2),
             "decide_by": site.iso(proposal.decide_by_s),
             "effects": [

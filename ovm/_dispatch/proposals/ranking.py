@@ -71,7 +71,9 @@ class Ranking:
             name = frozenset(self._words.name(action, found) for action in actions)
             if name not in scored and name.isdisjoint(self._barred):
                 proposal = self._checked(name, candidate._replace(actions=actions), before)
-                if proposal is not None and proposal.saved_s >= self._terms.worth_s / (1 + (name in names)):
+                least_s = self._terms.worth_s / (1 + (name in names))
+                # Energy may tip the scales either way, but nothing is proposed that leaves the railway later.
+                if proposal is not None and proposal.worth_s >= least_s and proposal.saved_s > 0:
                     scored[name] = proposal
         return best_of(scored.values(), shown)
 
@@ -210,6 +212,7 @@ class Ranking:
             kept=tuple(c for link, c in before.broken.items() if link not in after.broken),
             penalty=float(sum(after.penalties.values()) - sum(before.penalties.values())) if terms.regime else None,
             previews={key: after.preview(key) for key in changed},
+            _energy_s=-sum(effect.energy_kwh for effect in effects) / window.railway.rules.delay_kwh_per_s,
         )
 
 
@@ -218,8 +221,8 @@ def best_of(proposals: Iterable[Proposal], shown: Sequence[Proposal]) -> tuple[P
     names = {proposal.name for proposal in shown}
 
     def score(proposal: Proposal) -> float:
-        loyalty_s = _LOYALTY * proposal.saved_s * (proposal.name in names)
-        return proposal.saved_s - ACTION_COST / USUAL_PASSENGERS * len(proposal.name) + loyalty_s
+        loyalty_s = _LOYALTY * proposal.worth_s * (proposal.name in names)
+        return proposal.worth_s - ACTION_COST / USUAL_PASSENGERS * len(proposal.name) + loyalty_s
 
     best = sorted(proposals, key=lambda proposal: -score(proposal))
     return tuple(p for place, p in enumerate(best) if not any(p.name >= better.name for better in best[:place]))[:MOST]

@@ -138,3 +138,10 @@ class Proposal:
     kept: tuple[Connection, ...] = ()
     penalty: float | None = None
     previews: Mapping[str, Preview] = field(default_factory=dict, compare=False)
+    _energy_s: float = 0.0
+    """The energy that it saves, as seconds at the site's price of delay."""
+
+    @property
+    def worth_s(self) -> float:
+        """What it is ranked by: the delay that it saves, and the energy at `Rules.delay_kwh_per_s`."""
+        return self.saved_s + self._energy_s

@@ -23,7 +23,7 @@ _NOTHING: Json = {
     "id": "",
     "rank": "",
     "title": "Do nothing",
-    "saved_s": 0,
+    "worth_s": 0,
     "delay_s": 0,
     "energy_kwh": 0,
     "broken": (),
@@ -43,7 +43,7 @@ class ProposalView(View):
         columns = [
             Column("", 1, lambda row: row["rank"]),
             Column("Proposal", 24, lambda row: row["title"], grows=1),
-            Column("Worth", 6, lambda row: minutes(row["saved_s"]) if row["id"] else "0", right=True),
+            Column("Worth", 6, lambda row: minutes(row["worth_s"]) if row["id"] else "0", right=True),
             Column("Delay", 6, lambda row: words.change(row["delay_s"]), right=True),
             Column("kWh", 5, lambda row: words.whole(row["energy_kwh"]), right=True),
             Column(
