@@ -45,7 +45,9 @@ class Strategy(Enum):
 
 class Benchmark(Enum):
     AREAS = "areas"
+    CAPACITY = "capacity"
     CYCLE = "cycle"
+    DIAL = "dial"
     DISPATCH = "dispatch"
     DRIVING = "driving"
     EMULATOR = "emulator"
@@ -54,6 +56,7 @@ class Benchmark(Enum):
     FORECASTS = "forecasts"
     INGEST = "ingest"
     LATENCY = "latency"
+    LIVE = "live"
     LOAD = "load"
     MONITOR = "monitor"
     PRIORITIES = "priorities"

@@ -17,8 +17,8 @@ from tools._solving import checked, compile_search, compile_strategies, solve_by
 _SECONDS = {"small": 6.0, "large": 60.0}
 _STRATEGIES: tuple[Strategy, ...] = (*CONSTRUCTIVE, "search")
 _TITLE = (
-    "The cost of each checked schedule. A mean is the distance from the best known, over the problems that were solved "
-    "and whose best is not 0."
+    "The cost of each checked schedule. Mean and median are distances from the best known, over the problems that were "
+    "solved and whose best is not 0. CP-SAT starts from the schedule of fcfs."
 )
 
 
@@ -51,10 +51,15 @@ def measure(scale: float, data: Path | None) -> tuple[str, list[dict[str, object
         solved = {solver: f"{len(own)}/{counted}" for solver, own in gaps.items()}
         rows.append({"instance": "mean", "set": size, "best_known": None, **means})
         rows.append({"instance": "solved", "set": size, "best_known": None, **solved})
+        medians = {solver: f"{statistics.median(own):+.1%}" if own else None for solver, own in gaps.items()}
+        rows.append({"instance": "median", "set": size, "best_known": None, **medians})
     return _TITLE, rows
 
 
 def _costs(problem: Problem, seconds: float, peer: bool) -> dict[str, int | None]:
     found = {name.replace("-", "_"): solve_by(name, problem, seconds) for name in _STRATEGIES}
-    found["cp_sat"] = solve_with_cp_sat(problem.trains, seconds) if peer else None
+    found["cp_sat"] = None
+    if peer and (hint := found["fcfs"]) is not None:
+        # If its time runs out in presolving, its user still has the hint.
+        found["cp_sat"] = solve_with_cp_sat(problem.trains, hint, seconds) or hint
     return {name: checked(problem, schedule, name) for name, schedule in found.items()}

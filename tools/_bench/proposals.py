@@ -1,4 +1,4 @@
-"""What accepting proposals is worth in closed loop, against first come, first served on the same seeds.
+"""What accepting proposals is worth in the rough world, against first come, first served on the same seeds.
 
 Knock-on delay is a train's delay at its destination, less the delay that it has with the line to itself.
 """
@@ -7,29 +7,20 @@ import multiprocessing
 import os
 import time
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
 from das_emulator import Scenario, World
 from ovm import Railway
 from ovm._dispatch.proposals.proposing import compile_proposals
-from tools._bench.study import SEEDS
-from tools._commands.demo import demo_site
-from tools._commands.loading import scenario_of
-from tools._input.site import Site
-from tools._options import Demo, Mode
 from tools._show.confidence import interval
 from tools._show.terminal import progress
 from tools._simulation import Simulation
+from tools._study.days import Bundled, opened, seeds
+
+_DAYS = 30
 
 Run = dict[str, list[float]]
-
-
-@cache
-def _scenario(name: Demo) -> tuple[Site, Railway]:
-    site = demo_site(name)
-    return site, site.model.railway([site.first_day()])
 
 
 def _delay_min(world: World) -> float:
@@ -47,10 +38,11 @@ def _alone_min(railway: Railway, scenario: Scenario) -> float:
     return total
 
 
-def one_run(job: tuple[Demo, int]) -> Run:
+def one_run(day: Bundled) -> Run:
     """Each pair of figures is without proposals, and then with."""
-    site, railway = _scenario(job[0])
-    scenario, searches_s = scenario_of(site, railway, Mode.OVM, (), job[1]), []
+    site, _ = opened(day.scenario)
+    railway, scenario = day.build()
+    searches_s = []
     alone_min, advised = _alone_min(railway, scenario), Simulation(railway, scenario, None, site.dispatching, True)
     search = advised.search
 
@@ -87,8 +79,8 @@ def row(name: str, runs: list[Run]) -> dict[str, object]:
 
 
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
-    runs: dict[Demo, list[Run]] = {Demo.CORRIDOR: [], Demo.JUNCTION: []}
-    jobs = [(name, seed) for seed in range(1, max(round(SEEDS * scale), 2) + 1) for name in runs]
+    runs: dict[str, list[Run]] = {"corridor": [], "junction": []}
+    jobs = [Bundled(name, seed) for seed in seeds(_DAYS, scale) for name in runs]
     compile_proposals()
     with (
         multiprocessing.get_context("spawn").Pool(min(os.cpu_count() or 1, len(jobs)), compile_proposals) as pool,
@@ -98,4 +90,4 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
             runs[name].append(result)
             advance(count / len(jobs))
     title = "Knock-on delay in a day, with 95% confidence intervals. A fault is a deadlock or a safety violation."
-    return title, [row(name.value, own) for name, own in runs.items()]
+    return title, [row(name, own) for name, own in runs.items()]

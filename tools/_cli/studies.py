@@ -205,9 +205,10 @@ def bench(
         float, Option(metavar="X", min=0.001, max=4, callback=finite, help="Scales the size or duration.")
     ] = 1,
     data: Annotated[
-        Path | None, Option(metavar="DIR", help="The reference cases, for dispatch, driving and forecasts.")
+        Path | None, Option(metavar="DIR", help="The reference cases, for dispatch, driving, forecasts and study.")
     ] = None,
+    plot: Annotated[Path | None, Option(metavar="F.png", help="Draw the curve of dial.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Measure speed and memory beside a baseline."""
-    run("bench", name, scale, data, as_json)
+    """Measure speed, memory or savings beside a baseline."""
+    run("bench", name, scale, data, plot, as_json)

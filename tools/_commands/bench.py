@@ -1,20 +1,28 @@
-"""`ovm bench`: speed and memory, each beside a baseline from the same run."""
+"""`ovm bench`: speed, memory and savings, each beside a baseline from the same run."""
 
 import importlib
 from pathlib import Path
 
+from railml import InputError
 from tools._options import Benchmark
 from tools._show.terminal import print_json, print_table
 
+_READ_DATA = (Benchmark.DISPATCH, Benchmark.DRIVING, Benchmark.FORECASTS, Benchmark.STUDY)
+_PRINT_THEIR_OWN = (Benchmark.CAPACITY, Benchmark.PRIORITIES, Benchmark.STUDY)
 
-def run(name: Benchmark, scale: float, data: Path | None, as_json: bool) -> int:
-    if name is Benchmark.PRIORITIES:
-        from tools._bench.priorities import report
 
-        return report(scale, as_json)
-    measure = importlib.import_module(f"tools._bench.{name.value}").measure
-    reads_data = name in (Benchmark.DISPATCH, Benchmark.DRIVING, Benchmark.FORECASTS)
-    title, rows = measure(scale, data) if reads_data else measure(scale)
+def run(name: Benchmark, scale: float, data: Path | None, plot: Path | None, as_json: bool) -> int:
+    if plot is not None:
+        from tools._show.figure import require_picture
+
+        if name is not Benchmark.DIAL:
+            raise InputError(f"--plot: ovm bench {name.value} draws nothing; leave it out")
+        require_picture(plot)
+    module = importlib.import_module(f"tools._bench.{name.value}")
+    paths = [data] if name in _READ_DATA else [plot] if name is Benchmark.DIAL else []
+    if name in _PRINT_THEIR_OWN:
+        return int(module.report(scale, *paths, as_json))
+    title, rows = module.measure(scale, *paths)
     if as_json:
         print_json({"cases": rows})
     else:

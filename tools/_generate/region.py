@@ -17,7 +17,7 @@ MAIN = [
     Site("RID", "Ridgeway", 28_200),
     Site("EAS", "Easton", 36_200),
 ]
-_NORTH = [Site("LIN", "Linden", 5000), Site("NOR", "Northgate", 13_000)]
+NORTH = [Site("LIN", "Linden", 5000), Site("NOR", "Northgate", 13_000)]
 _SOUTH = [Site("MAR", "Marsh End", 5500), Site("SOU", "Southwick", 11_000)]
 
 
@@ -26,7 +26,7 @@ def lay_region(layout: Layout, prefix: str = "") -> None:
         return [site._replace(id=prefix + site.id, name=prefix + site.name) for site in sites]
 
     layout.line(f"{prefix}main", own(MAIN), 140, [(0, 0), (10_000, 3), (18_000, 0), (23_000, -4), (27_000, 0)])
-    layout.line(f"{prefix}north", own(_NORTH), 120, [(0, 0), (6500, 5), (11_500, 0)])
+    layout.line(f"{prefix}north", own(NORTH), 120, [(0, 0), (6500, 5), (11_500, 0)])
     layout.line(f"{prefix}south", own(_SOUTH), 100, double=False)
     layout.branch(f"{prefix}main_up", f"{prefix}CEN", UP, f"{prefix}north")
     layout.branch(f"{prefix}main_down", f"{prefix}OAK", DOWN, f"{prefix}south")
@@ -50,7 +50,7 @@ def regional_services(railway: Railway, prefix: str = "") -> list[tuple[int, int
     """For each: its first train number, when in the half hour it would like to leave, and its two directions."""
 
     def north(stops: Sequence[str] | None) -> list[Point]:
-        return points(MAIN[:4], "main_up", stops, prefix) + points(_NORTH, "north_up", stops, prefix)
+        return points(MAIN[:4], "main_up", stops, prefix) + points(NORTH, "north_up", stops, prefix)
 
     south = points(_SOUTH[::-1], "south", None, prefix) + points(MAIN[1:], "main_up", None, prefix)
     return [

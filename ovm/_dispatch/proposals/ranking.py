@@ -1,12 +1,13 @@
 """The proposals of one window, each checked by the real cycle and ranked against doing nothing."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.snapshot import Snapshot
 from ovm._dispatch.areas.local import HEATS
 from ovm._dispatch.graph.selection import Precedence
+from ovm._dispatch.model import Schedule
 from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials, connected
 from ovm._dispatch.proposals.closures import closure_plans, off_peak
 from ovm._dispatch.proposals.leads import Hints
@@ -39,11 +40,26 @@ class _Candidate(NamedTuple):
     why: dict[tuple[int, int], str]
 
 
+def improved(search: Search, rounds: int) -> Schedule:
+    """The live search: a fixed number of rounds on one thread, so that the same input gives the same proposals."""
+    for heat in HEATS:
+        search.improve(rounds // len(HEATS), heat)
+    return search.schedule()
+
+
 class Ranking:
     """With `hints`, the search has been done elsewhere."""
 
-    def __init__(self, trials: Trials, snapshot: Snapshot, barred: Name, hints: Hints | None = None) -> None:
+    def __init__(
+        self,
+        trials: Trials,
+        snapshot: Snapshot,
+        barred: Name,
+        hints: Hints | None = None,
+        improve: Callable[[Search, int], Schedule] = improved,
+    ) -> None:
         self._hints = hints
+        self._improve = improve
         self._trials, self._window, self._snapshot, self._barred = trials, trials.window, snapshot, barred
         self._terms, self._words, self._nothing = trials.window.terms, Words(trials.window), trials.of(())
 
@@ -121,9 +137,7 @@ class Ranking:
             if option.station and option.variant.kind == "planned":
                 yield _Candidate(self._allowed((option,)), "connections", {})
         if search is not None and (search.cost < float("inf") or any(search.construct() for _ in range(_ATTEMPTS))):
-            for heat in HEATS:
-                search.improve(terms.rounds // len(HEATS), heat)
-            yield from self._parts(trials.behind(search.schedule()), "search", {})
+            yield from self._parts(trials.behind(self._improve(search, terms.rounds)), "search", {})
 
     def _parts(self, actions: Actions, strategy: str, why: dict[tuple[int, int], str]) -> Iterator[_Candidate]:
         for part in self._trials.parts(self._allowed(actions)):
