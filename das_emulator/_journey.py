@@ -209,6 +209,7 @@ class Journey:
             self._ask_ahead(stop_m, 0.0, body.power_mps2, (lifted_m - body.run_m) / body.speed_mps)
         if cab_ask or ask_m < body.run_m + self._asks_within_m:
             about_to_pull = not body.speed_mps or self._driver.advice.drive_mps + 1 < shown.drive_mps < math.inf
+            about_to_pull = about_to_pull or cab.is_timed_at(ask_m)
             self._ask_ahead(stop_m, 0.0, max(body.power_mps2 if about_to_pull else body.acceleration_mps2, 0.0))
             ask_m = math.inf if not cab_ask and self._lineside.has_asked(self.number) else ask_m
         lookout.look(now_s, body.run_m, body.speed_mps, stop_m, self._clear_s)

@@ -82,6 +82,10 @@ class Cab:
             self._line = line
             self._own = self._adviser(train, path, RouteKnowledge(path, stock, stock.braking_mps2))
 
+    def is_timed_at(self, run_m: float) -> bool:
+        """Whether the train has a time before which it may not pass there. Its DAS may take a run-up at any moment."""
+        return any(own.kind == "not before" and abs(own.run_m - run_m) <= SAME_PLACE_M for own in self._waypoints)
+
     def departure_s(self, run_m: float) -> float:
         """The earliest departure from a stop. It is infinite while the ground says to stand."""
         if self._heeded and self.unit is not None and (display := self.unit.display) is not None:

@@ -1,8 +1,8 @@
 """Lets a late train coast before it brakes, where that saves more energy than the seconds are worth.
 
 Flat out, the last few seconds cost the most energy. A second by which the train is later at its destination has the
-site's price. A second that it will make up, or would have lost anyway behind another train, has a share of that,
-for the passengers at its next stop. No second is spent that another train would lose.
+site's price. At each stop on the way it has a share of that, until the train has made it up or would have lost it
+anyway behind another train. No second is spent that another train would lose.
 """
 
 import math
@@ -18,6 +18,8 @@ from ovm._running.variants import coasting
 
 _LEAST_S = 2.0
 """Less than this is lost in the driving."""
+_FELT_S = 5.0
+"""A stop before which less than this is made up has the whole delay."""
 _UNSURE_S = 20.0
 """Time that it is expected to make up later is counted on only beyond this,"""
 _UNSURE_SHARE = 0.02
@@ -38,18 +40,25 @@ def ease_s(forecast: Forecast, room_s: Floats) -> float:
     """
     stop = forecast.next_stop
     price = forecast.rules.delay_kwh_per_s
-    cheap_s = _coasting_s(forecast, price * STOP_SHARE)
+    absorbed_s = _absorbed_s(forecast)
+    stops_price = price * STOP_SHARE * _stops_felt(forecast, absorbed_s)
+    cheap_s = _coasting_s(forecast, stops_price)
     if cheap_s < _LEAST_S:
         return 0.0
-    absorbed_s = _absorbed_s(forecast)
     clear = forecast.itinerary.blocking.clear
     is_ahead = clear > forecast.at.mark
-    wanted_s = max(_coasting_s(forecast, price), min(cheap_s, absorbed_s[-1]))
+    wanted_s = max(_coasting_s(forecast, price + stops_price), min(cheap_s, absorbed_s[-1]))
     allowed_s = (room_s[is_ahead] + absorbed_s[clear[is_ahead].clip(max=len(absorbed_s) - 1)]).min(initial=math.inf)
     # A train that is only just late is not made much later.
     late_s = forecast.advised_s.item(stop) - forecast.ahead.scheduled_s.item(stop)
     found_s = float(min(wanted_s, allowed_s, late_s))
     return found_s if found_s >= _LEAST_S else 0.0
+
+
+def _stops_felt(forecast: Forecast, absorbed_s: Floats) -> int:
+    """At how many stops it would be later. It is a power of two, since each price needs a coasting curve of its own."""
+    count = sum(stop >= forecast.next_stop and absorbed_s.item(stop) < _FELT_S for stop in forecast.itinerary.stops)
+    return 1 << round(math.log2(max(count, 1)))
 
 
 def _coasting_s(forecast: Forecast, delay_kwh_per_s: float) -> float:

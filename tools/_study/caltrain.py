@@ -3,6 +3,8 @@
 A train starts as late as it was first seen to be. Where its delay then rose by more than a dwell can explain, it
 stands on the open line for that long. The recording does not tell a breakdown from a wait behind one, so such a wait
 is suffered twice, and disturbed days come out somewhat worse than they were.
+
+A whole day would take the study too long. Of each, it runs the trains that start in its four most delayed hours.
 """
 
 import datetime as dt
@@ -30,6 +32,7 @@ _STOPPING_S = 45.0
 """What braking to a stand and regaining speed cost."""
 _NIGHT_S = 3 * 3600.0
 """The service day ends this long after midnight."""
+_SPAN_S = 4 * 3600.0
 _WHOLE_SHARE = 0.8
 """A day counts if its recording has this share of the arrivals of the fullest."""
 _LINE = """
@@ -64,6 +67,7 @@ class Mishap(NamedTuple):
 class Recorded(NamedTuple):
     site: Path
     date: dt.date
+    from_s: float
     mishaps: tuple[Mishap, ...]
     seed: int = FIRST_SEED
 
@@ -74,7 +78,8 @@ class Recorded(NamedTuple):
 
     def build(self) -> tuple[Railway, Scenario]:
         scenario = rough(self.seed)
-        return _site(self.site).model.railway([self.date]), replace(
+        railway = _site(self.site).model.railway([self.date])
+        return railway.with_trains(_starting(railway, self.from_s)), replace(
             scenario,
             delays_s={own.train: own.start_s for own in self.mishaps},
             reality=replace(scenario.reality, stands_per_hour=0.0),
@@ -96,11 +101,23 @@ def weekdays(data: Path, work: Path) -> list[Recorded]:
         raise InputError(f"{data}: the recording shows no arrival; docs/forecasts.md says what --data must hold")
     least = _WHOLE_SHARE * max(map(len, by_date.values()))
     dates = sorted(date for date, actuals in by_date.items() if len(actuals) >= least and date.weekday() < 5)
-    days = [
-        Recorded(recording.site, date, tuple(mishaps(site.model.railway([date]), by_date[date])), seed)
-        for seed, date in enumerate(dates, FIRST_SEED)
-    ]
+    days = [_worst_hours(recording.site, date, by_date[date], seed) for seed, date in enumerate(dates, FIRST_SEED)]
     return sorted(days, key=lambda day: day.delay_min)
+
+
+def _worst_hours(site: Path, date: dt.date, actuals: Iterable[Actual], seed: int) -> Recorded:
+    railway = _site(site).model.railway([date])
+    found = {own.train: own for own in mishaps(railway, actuals)}
+
+    def hours_from(from_s: float) -> Recorded:
+        numbers = (train.number for train in _starting(railway, from_s))
+        return Recorded(site, date, from_s, tuple(found[number] for number in numbers if number in found), seed)
+
+    return max((hours_from(train.departure_s) for train in railway.trains.values()), key=lambda own: own.delay_min)
+
+
+def _starting(railway: Railway, from_s: float) -> list[Train]:
+    return [train for train in railway.trains.values() if from_s <= train.departure_s < from_s + _SPAN_S]
 
 
 def mishaps(railway: Railway, actuals: Iterable[Actual]) -> Iterator[Mishap]:
