@@ -30,10 +30,11 @@ lint: .venv/tests
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Redraws the pictures in docs/ from real output.
+# Redraws the pictures in docs/ from real output. It takes a quarter of an hour.
 figures: .venv/product
 	$(BIN)/ovm plan paderborn-warburg --states docs/example-states.csv --plot docs/method.png
 	$(BIN)/python -m tools._show.readme_pictures docs
+	$(BIN)/ovm bench dial --plot docs/dial.png
 	$(BIN)/ovm runtime paderborn-warburg --train regional --restriction 24-26=60 --plot docs/runtime.png
 
 # Renews the capture that the tests replay. Do this only after a deliberate change of advice.

@@ -27,7 +27,7 @@ def test_a_simulations_report_compares_with_unassisted_and_keeps_names_as_text(o
     result = ovm("simulate", folder / "site.toml", "--report", tmp_path / "r.html", "--json").json
     tree = page(tmp_path / "r.html")
     assert row(tree, "<img>")[8:] == [f"{result['trains'][1]['energy_kwh']:.0f}", "0", "0"]
-    assert int(row(tree, "unassisted")[5]) > 5
+    assert int(row(tree, "unassisted")[6]) > 5
     assert ("<script>$x^$" in tree.text_content(), len(tree.xpath("//svg"))) == (True, 5)
 
 

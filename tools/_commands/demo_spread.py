@@ -1,11 +1,12 @@
 """`ovm demo --spread`: how the demo's saving moves with its assumptions."""
 
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import NamedTuple
 
-from das_emulator import Scenario
+from das_emulator import Outcome, Scenario
 from ovm import Direction, Railway, Signal
 from tools._commands.demo import demo_site, express_of
 from tools._commands.loading import scenario_of
@@ -16,42 +17,74 @@ from tools._simulation import simulate
 _SEEDS = 10
 
 
+class Spread(NamedTuple):
+    """Of the express, with a value for each seed. The first three are with the paper's driver, and in work."""
+
+    savings: list[float]
+    later_s: list[float]
+    restrictive_aspects: int
+    defensive_net_savings: list[float]
+    defensive_later_s: list[float]
+
+
+class _Pair(NamedTuple):
+    alone: Outcome
+    advised: Outcome
+
+    @property
+    def later_s(self) -> float:
+        assert self.advised.arrival_s is not None and self.alone.arrival_s is not None
+        return self.advised.arrival_s - self.alone.arrival_s
+
+
 def run(as_json: bool) -> int:
     site = demo_site()
     railway = site.model.railway([site.first_day()])
     cases = list(_cases(railway, scenario_of(site, railway, Mode.OVM, (), seed=1)))
-    rows: list[tuple[str, list[float], list[float], int]] = []
+    spreads = {}
     with progress("Varying the demo") as advance:
         for name, line, scenario in cases:
-            savings, later_s, aspects = [], [], 0
-            for seed in range(1, _SEEDS + 1):
-                alone = express_of(simulate(line, replace(scenario, seed=seed, mode="unassisted")))
-                advised = express_of(simulate(line, replace(scenario, seed=seed)))
-                assert advised.arrival_s is not None and alone.arrival_s is not None
-                savings.append(1 - advised.energy_kwh / alone.energy_kwh)
-                later_s.append(advised.arrival_s - alone.arrival_s)
-                aspects += advised.restrictive_aspects
-                advance((len(rows) + seed / _SEEDS) / len(cases))
-            rows.append((name, savings, later_s, aspects))
+            spreads[name] = _spread(line, scenario)
+            advance(len(spreads) / len(cases))
     if as_json:
-        keys = ("case", "savings", "later_s", "restrictive_aspects")
-        print_json({"cases": [dict(zip(keys, row, strict=True)) for row in rows]})
+        print_json({"cases": [{"case": name, **own._asdict()} for name, own in spreads.items()]})
         return 0
     print_table(
-        f"The express with OVM against unassisted, {_SEEDS} seeds each",
-        ["Case", ">Saving", ">Range", ">Later by, s", ">Restrictive\naspects"],
+        f"The express with OVM against unassisted. Means and ranges of {_SEEDS} seeds",
+        ["Case", ">Defensive driver:\nnet saving, %", ">later by, s", ">Paper's driver:\nwork saved, %"],
         (
             [
                 name,
-                f"{statistics.mean(s):.0%}",
-                f"{min(s):.0%} to {max(s):.0%}",
-                f"{min(t):.0f} to {max(t):.0f}",
-                str(n),
+                _range([100 * saving for saving in own.defensive_net_savings]),
+                _range(own.defensive_later_s),
+                _range([100 * saving for saving in own.savings]),
             ]
-            for name, s, t, n in rows
+            for name, own in spreads.items()
         ),
     )
     return 0
+
+
+def _spread(line: Railway, scenario: Scenario) -> Spread:
+    eager = list(_pairs(line, replace(scenario, driver="eager")))
+    defensive = list(_pairs(line, replace(scenario, driver="defensive")))
+    return Spread(
+        savings=[1 - pair.advised.energy_kwh / pair.alone.energy_kwh for pair in eager],
+        later_s=[pair.later_s for pair in eager],
+        restrictive_aspects=sum(pair.advised.restrictive_aspects for pair in eager),
+        defensive_net_savings=[1 - pair.advised.net_energy_kwh / pair.alone.net_energy_kwh for pair in defensive],
+        defensive_later_s=[pair.later_s for pair in defensive],
+    )
+
+
+def _pairs(line: Railway, scenario: Scenario) -> Iterator[_Pair]:
+    for seed in range(1, _SEEDS + 1):
+        alone = express_of(simulate(line, replace(scenario, seed=seed, mode="unassisted")))
+        yield _Pair(alone, express_of(simulate(line, replace(scenario, seed=seed))))
+
+
+def _range(values: Sequence[float]) -> str:
+    return f"{round(statistics.mean(values))} ({round(min(values))} to {round(max(values))})"
 
 
 def _cases(railway: Railway, scenario: Scenario) -> Iterator[tuple[str, Railway, Scenario]]:

@@ -12,8 +12,8 @@ from ovm._dispatch.proposals.proposing import compile_proposals
 from tools._commands.executor import executing
 from tools._options import Study
 from tools._show.confidence import half_width
-from tools._show.outcomes import print_left_out
-from tools._show.terminal import note, print_json, print_table, progress
+from tools._show.outcomes import conditions, print_left_out
+from tools._show.terminal import note, print_json, print_table, progress, say
 from tools._simulation import Simulation
 
 _TITLES = {
@@ -68,8 +68,9 @@ def study(day: Day, scenarios: Sequence[Scenario], options: Study, left_out: Seq
             ]
             for name, own in columns.items()
         )
-        title = f"Mode {scenarios[0].mode}, seeds {scenarios[0].seed} to {scenarios[-1].seed}: sums over all trains"
-        print_table(title, ["", ">Mean", ">± at 95%", ">Least", ">Most"], rows)
+        first = scenarios[0]
+        say(f"Mode {first.mode}, seeds {first.seed} to {scenarios[-1].seed}: {conditions(first)}.\n")
+        print_table("Sums over all trains", ["", ">Mean", ">± at 95%", ">Least", ">Most"], rows)
         print_left_out(left_out)
     for run in (failed := [run for run in runs if run["safety_violations"] or run["unfinished"]]):
         note(f"error: a safety violation or an unfinished train; see it with --seed {run['seed']} and no --seeds")

@@ -15,7 +15,7 @@ from tools._input.arguments import keep_apart
 from tools._input.site import Site, open_site
 from tools._options import Mode, Strategy, Study, Surroundings
 from tools._report.runs import Tracing
-from tools._show.outcomes import Trace, left_out, outcomes_json, print_outcomes
+from tools._show.outcomes import Trace, conditions, left_out, outcomes_json, print_outcomes
 from tools._show.performance import stall_text
 from tools._show.terminal import note, print_json, print_table, progress, say, writing
 from tools._simulation import Simulation
@@ -73,9 +73,11 @@ def run(
             with watching(railway, "Simulating, unassisted", tracing=(tracing := Tracing())) as stepped:
                 alone = Simulation(railway, replace(scenario, mode="unassisted")).run(stepped)
             runs.insert(0, tracing.simulated("unassisted", railway, alone))
-        write_report(report, site, Path(site.name).name, f"A simulation of {day} with seed {seed}.", runs)
+        about = f"A simulation of {day} with seed {seed}: {conditions(scenario)}."
+        write_report(report, site, Path(site.name).name, about, runs)
     accepted = None if strategy is None else simulation.accepted
-    print_run(site, world, f"Mode {mode.value}, seed {seed}", as_json, accepted, simulation.penalty)
+    title = f"Mode {mode.value}, seed {seed}: {conditions(scenario)}"
+    print_run(site, world, title, as_json, accepted, simulation.penalty)
     return verdict(world)
 
 

@@ -54,25 +54,32 @@ def _energy_kwh(trains: Iterable[TrainRun]) -> float:
     return sum(float(train.energy_kwh[-1]) for train in trains)
 
 
+def _net_kwh(run: Run) -> float:
+    return sum(train.net_kwh or 0.0 for train in run.trains.values())
+
+
 def _totals(runs: Sequence[Run]) -> str:
-    first_kwh, rows = _energy_kwh(runs[0].trains.values()), []
+    first_kwh = _net_kwh(runs[0])
+    rows = []
     for run in runs:
         trains = run.trains.values()
         counts = (
             ["–"] * 2 if run.estimated else [sum(t.aspects or 0 for t in trains), sum(t.stops or 0 for t in trains)]
         )
-        saving = "–" if run is runs[0] or not first_kwh else f"{1 - _energy_kwh(trains) / first_kwh:.0%}"
+        net = "–" if run.estimated else f"{_net_kwh(run):,.0f}"
+        saving = "–" if run is runs[0] or not first_kwh else f"{1 - _net_kwh(run) / first_kwh:.0%}"
         late_s = sum(max(train.delay_s or 0, 0) for train in trains)
         arrived = sum(train.delay_s is not None for train in trains)
         late = (
             minutes(late_s) + f" (the {arrived} that arrived)" * (arrived < len(trains)) if arrived else "none arrived"
         )
-        rows.append([run.name, len(trains), f"{_energy_kwh(trains):,.0f}", saving, late, *counts])
+        rows.append([run.name, len(trains), f"{_energy_kwh(trains):,.0f}", net, saving, late, *counts])
     heads = [
         "Run",
         "Trains",
         "Traction energy, kWh",
-        "Saving",
+        "Net energy, kWh",
+        "Net saving",
         "Total delay, min:s",
         "Restrictive aspects",
         "Signal stops",

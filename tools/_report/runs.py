@@ -30,6 +30,7 @@ class TrainRun:
     arrival_s: float | None
     aspects: int | None = None
     stops: int | None = None
+    net_kwh: float | None = None
 
     @property
     def delay_s(self) -> float | None:
@@ -74,6 +75,7 @@ class Tracing:
                     arrival_s=outcome.arrival_s,
                     aspects=outcome.restrictive_aspects,
                     stops=outcome.unscheduled_stops,
+                    net_kwh=outcome.net_energy_kwh,
                 )
         return Run(name, railway, trains)
 

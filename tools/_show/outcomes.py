@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
-from das_emulator import World
+from das_emulator import Reality, Scenario, World
 from ovm import Train
 from tools._input.site import Site
 from tools._show.terminal import csv_cell, minutes, print_table, say
@@ -16,6 +16,11 @@ def left_out(site: Site, idle: Iterable[Train]) -> list[str]:
     """Why the files have trains that a run has not. The `idle` ones run on request, and were not asked for."""
     texts = (f"train {train.number} runs only on request; run it with --delay {train.number}=0" for train in idle)
     return [*site.model._left_out, *texts]
+
+
+def conditions(scenario: Scenario) -> str:
+    """What a reader must know before comparing a run with another."""
+    return f"{scenario.driver} drivers, a {'smooth' if scenario.reality == Reality() else 'rough'} world"
 
 
 def _shunted(world: World) -> list[str]:
@@ -92,13 +97,15 @@ def print_totals(title: str, worlds: Mapping[str, World]) -> None:
         [
             name,
             f"{sum(o.energy_kwh for o in outcomes):.0f}",
+            f"{sum(o.net_energy_kwh for o in outcomes):.0f}",
             minutes(sum(max(o.delay_s or 0, 0) for o in outcomes)),
             str(sum(o.restrictive_aspects for o in outcomes)),
             str(sum(o.unscheduled_stops for o in outcomes)),
         ]
         for name, outcomes in ((name, world.outcomes()) for name, world in worlds.items())
     )
-    print_table(title, ["Mode", ">Energy\nkWh", ">Total delay\nmin:s", ">Restrictive\naspects", ">Signal\nstops"], rows)
+    heads = ["Mode", ">Work\nkWh", ">Net\nkWh", ">Total delay\nmin:s", ">Restrictive\naspects", ">Signal\nstops"]
+    print_table(title, heads, rows)
 
 
 class Trace:

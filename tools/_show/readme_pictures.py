@@ -1,4 +1,4 @@
-"""Draws the README's pictures from real output: python -m tools._show.readme_pictures FOLDER"""
+"""Draws the pictures of the monitor and the demo from real output: python -m tools._show.readme_pictures FOLDER"""
 
 import asyncio
 import sys
@@ -15,7 +15,7 @@ from tools._commands.monitor import playing
 from tools._commands.shows import demonstration
 from tools._monitor.app import Monitor
 from tools._monitor.client import Client
-from tools._options import Mode
+from tools._options import Mode, Style, Surroundings
 from tools._report.charts import profiles
 from tools._report.runs import Tracing
 from tools._show.figure import save
@@ -55,15 +55,13 @@ async def _monitor(url: str, token: str) -> Figure:
 
 
 def _demo() -> Figure:
-    site, runs = demo_site(), []
+    site = demo_site()
     railway = site.model.railway([site.first_day()])
+    runs = []
     for mode in (Mode.UNASSISTED, Mode.OVM):
         tracing = Tracing()
-        runs.append(
-            tracing.simulated(
-                mode.value, railway, simulate(railway, scenario_of(site, railway, mode, (), 1), tracing.see_world)
-            )
-        )
+        scenario = scenario_of(site, railway, mode, (), 1, Surroundings(Style.DEFENSIVE))
+        runs.append(tracing.simulated(mode.value, railway, simulate(railway, scenario, tracing.see_world)))
     return profiles(runs, site.train(railway, "express").key)
 
 
