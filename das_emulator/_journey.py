@@ -1,11 +1,10 @@
 """One train from its origin to its destination: dwells, departures, and asking for routes in time."""
 
-import itertools
 import math
 from dataclasses import replace
-from functools import lru_cache
 from random import Random
 
+from das_emulator._asking import Approach, Asking, routes_to_leave
 from das_emulator._cab.body import Body, as_it_really_is
 from das_emulator._cab.cab import Cab
 from das_emulator._cab.driver import Driver, Habits
@@ -14,31 +13,23 @@ from das_emulator._cab.knowledge import RouteKnowledge
 from das_emulator._cab.lookout import Lookout
 from das_emulator._cab.mishaps import Mishaps
 from das_emulator._cab.plant import ASK_M, CAB, MOVING, ORDERS, RUN, SPEED, TRACK_M, WAKE_MPS, WAKE_S, Plant
+from das_emulator._cab.sensor import Sensor
 from das_emulator._line.connections import Connections
 from das_emulator._line.interlocking import Interlocking
 from das_emulator._line.watch import Watch
 from das_emulator._outcome import Hop, Outcome
 from das_emulator._reality import Luck, stops_m
 from das_emulator._scenario import Mode, Scenario
-from ovm import SIGNAL_STANDOFF_M, Path, Railway, Rules, Scale, Train
+from ovm import SIGNAL_STANDOFF_M, Path, Railway, Scale, Train
 
-_ASK_MARGIN_S = 1.5
-"""Covers one step of the emulator, and a driver who opens the throttle after the route was asked for."""
 _WITHDRAW_S = 20.0
 _PULL_FORWARD_S = 15.0
 _BRAKING_SPREAD = 0.08
 _MOVED_MPS = 1.0
-_FIX_WEIGHT = 0.15
-"""The DAS has the wheels' turns as well, and gives each fix this weight. The unit reports the fix as it is."""
 
 
 def starts_s(train: Train, scenario: Scenario) -> float:
     return max(train.departure_s + scenario.delays_s.get(train.number, 0.0), train.calls[0].not_before_s or -math.inf)
-
-
-def asking_s(rules: Rules, scenario: Scenario) -> float:
-    """How long before a train sights a distant signal its route is asked for."""
-    return rules.lock_s + scenario.reality._route_allowance_s + _ASK_MARGIN_S
 
 
 def _with_notices(train: Train, path: Path, scenario: Scenario) -> Path:
@@ -50,15 +41,6 @@ def _with_notices(train: Train, path: Path, scenario: Scenario) -> Path:
         if r.start_s < train.arrival_s + late_s and r.end_s > train.departure_s + late_s
     )
     return path.restricted([(*span, restriction.speed_mps) for restriction in met for span in restriction.along(path)])
-
-
-@lru_cache(maxsize=4096)
-def _routes_to_leave(path: Path, here_m: float) -> int:
-    """How many a train must have before it leaves a stop."""
-    return sum(
-        route.signal_m <= here_m + 2 * SIGNAL_STANDOFF_M if route.cab else route.claim_m <= here_m
-        for route in path.routes
-    )
 
 
 class Journey:
@@ -80,11 +62,8 @@ class Journey:
         self._rules, self._scenario, self._lineside = rules, scenario, lineside
         self._connections = connections
         self._clear_s = lineside.clear_s(number)
-        # One stream for the train and one for its sensor, so that every mode runs the very same train.
-        random, self._sensor = (
-            Random(f"{scenario.seed}/{train.number}"),
-            Random(f"{scenario.seed}/{train.number}/sensor"),
-        )
+        # A stream of its own, so that every mode runs the very same train.
+        random = Random(f"{scenario.seed}/{train.number}")
         self._luck = luck = Luck(scenario.reality, scenario.seed, train)
         self.body = Body(luck.weakened(as_it_really_is(train.formation, random, scenario.spread), path), path, plant)
         self._mishaps = Mishaps((*luck.stands(path), *scenario._stands.get(train.number, ())), stops_m(train, path))
@@ -102,12 +81,12 @@ class Journey:
         self.unit = self.cab.unit
         self._unseen = -math.inf, 0.0
         """The place and the speed at which the watch wants to look again."""
-        self._asking_s = asking_s(rules, scenario)
+        self._asking = Asking(self.body, self._lookout, rules, scenario)
         self._lead_s = rules.lead_s + scenario.reality._route_allowance_s
         """How long before its departure it asks for its route."""
         top_mps = max(formation.max_speed_mps for formation in train.formations)
-        self._asks_within_m = (top_mps + 2 * self._asking_s) * (self._asking_s + rules.view_s) + 10
-        self._error_m = 0.0
+        self._asks_within_m = (top_mps + 2 * self._asking.ahead_s) * (self._asking.ahead_s + rules.view_s) + 10
+        self._sensor = Sensor(train, scenario, luck)
         self._report_s = self._felt_s = self._stopped_s = -math.inf
 
         self._call = 0
@@ -198,12 +177,12 @@ class Journey:
             return
         end_m = self.path.calls_m[self._call]
         stop_m = end_m if self.train.calls[self._call].stops else math.inf
-        shown = cab.advise(now_s, body.run_m + self._error_m, body.speed_mps, self._call)
+        shown = cab.advise(now_s, body.run_m + self._sensor.error_m, body.speed_mps, self._call)
         ask_m, cab_ask = lookout.matters_from(len(self._clear_s), stop_m)
         lifted_m = self._knowledge.lifted_m(body.run_m)
         # A train that gathers speed at the end of a limit sees the distant signal much sooner than its pace suggests.
         is_close = lifted_m < ask_m < lifted_m + self._asks_within_m and not cab_ask
-        spurt_m = lifted_m - body.speed_mps * self._asking_s if is_close else math.inf
+        spurt_m = lifted_m - body.speed_mps * self._asking.ahead_s if is_close else math.inf
         spurts = body.run_m >= spurt_m and body.speed_mps > 0 and shown.drive_mps > body.speed_mps - 1
         if spurts:
             self._ask_ahead(stop_m, 0.0, body.power_mps2, (lifted_m - body.run_m) / body.speed_mps)
@@ -219,7 +198,12 @@ class Journey:
         look_m, cab_look = lookout.matters_from(lookout.known, stop_m)
         body.row[ORDERS:] = (
             *orders,
-            min(self._driver.until_m, cab.until_m - self._error_m, end_m, spurt_m if body.run_m < spurt_m else end_m),
+            min(
+                self._driver.until_m,
+                cab.until_m - self._sensor.error_m,
+                end_m,
+                spurt_m if body.run_m < spurt_m else end_m,
+            ),
             now_s if lookout.warned or spurts else min(self._driver.until_s, cab.until_s, self._report_s),
             self._unseen[1],
             ask_m - 2 * SIGNAL_STANDOFF_M,
@@ -275,11 +259,10 @@ class Journey:
             return []
         noise_m = self._scenario.position_noise_m
         self._report_s = now_s + self._scenario.report_s if noise_m or self.unit else math.inf
-        error_m = self._sensor.gauss(0, noise_m) if noise_m else 0.0
-        self._error_m += _FIX_WEIGHT * (error_m - self._error_m)
+        self._sensor.take_fix()
         if self.unit is None or (self._departure_s is None and not self.train.calls[0].stops):
             return []
-        run_m = min(self.body.run_m + error_m + self._luck.outlier_m(), self.path.length_m)
+        run_m = min(self._sensor.reported_m(self.body.run_m), self.path.length_m)
         if self._arrival_s is not None:
             run_m = self.path.length_m
         report = self.unit.report(now_s, run_m, self.body.speed_mps, noise_m)
@@ -331,7 +314,7 @@ class Journey:
         wait_s = math.inf if self._lineside.is_hemmed_in(self.number, self._call) else max(leave_s - now_s, 0.0)
         if wait_s > self._lead_s + _WITHDRAW_S and not self._lineside.is_favoured(self.number):
             self._lineside.withdraw(self.number, self._lookout.known)
-        needed = _routes_to_leave(self.path, here_m)
+        needed = routes_to_leave(self.path, here_m)
         flying = self._call == 0 and not calls[0].stops
         if self.routes_granted < needed and wait_s <= self._lead_s:
             self._lineside.ask(self.number)
@@ -378,22 +361,6 @@ class Journey:
         return any(self.body.run_m < visit.clear_m <= reach_m for visit in self.path.occupations)
 
     def _ask_ahead(self, stop_m: float, wait_s: float, acceleration_mps2: float, steady_s: float = 0.0) -> None:
-        """Asks for the next route as late as still gives a clear distant signal. It accelerates after `steady_s`."""
-        body, moving_s = self.body, self._asking_s - wait_s
-        if moving_s <= 0:
-            return
-        speed_mps = body.speed_mps + acceleration_mps2 * max(moving_s - steady_s, 0.0)
-        if self._lookout.matters_from(self.routes_granted, stop_m)[1]:
-            # The braking distance grows faster than the train runs, so it must be free to accelerate at any time.
-            limit_mps = self._knowledge.limits_mps[self._knowledge.stretch(body.run_m)]
-            speed_mps = max(speed_mps, min(body.speed_mps + body.power_mps2 * moving_s, limit_mps))
-        sight_m = body.run_m + (body.speed_mps + speed_mps) / 2 * moving_s + speed_mps * self._rules.view_s
-        for count in itertools.count():
-            from_m, braking = self._lookout.matters_from(self.routes_granted + count, stop_m)
-            if sight_m + braking * speed_mps**2 + 2 * SIGNAL_STANDOFF_M < from_m:
-                break
-            if not braking:
-                count += 1
-                break
-        if count:
+        approach = Approach(stop_m, wait_s, acceleration_mps2, steady_s)
+        if count := self._asking.routes_wanted(self.routes_granted, self._knowledge, approach):
             self._lineside.ask(self.number, count)

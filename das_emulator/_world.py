@@ -5,9 +5,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
+from das_emulator._asking import asking_s
 from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
-from das_emulator._journey import Journey, asking_s, starts_s
+from das_emulator._journey import Journey, starts_s
 from das_emulator._line.connections import Connections, turnarounds
 from das_emulator._line.feeds import Feed, Whereabouts
 from das_emulator._line.interlocking import Interlocking

@@ -16,7 +16,8 @@ from collections.abc import Container
 import numpy as np
 
 from ovm._cycle.costs import costly_holds
-from ovm._cycle.forecast import Forecast, Hold
+from ovm._cycle.forecast import Forecast
+from ovm._cycle.hold import Hold
 from ovm._cycle.itinerary import SIGHT_M
 from ovm._cycle.news import SOONER_S
 from ovm._cycle.result import Reason

@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
-from ovm._cycle.forecast import TOUCH_S, Forecast, Hold
+from ovm._cycle.forecast import TOUCH_S, Forecast
+from ovm._cycle.hold import Hold
 from ovm._cycle.result import Reason
 from ovm._cycle.snapshot import Connection, Snapshot
 from ovm._railway.railway import Railway

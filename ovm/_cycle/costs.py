@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ovm._cycle.forecast import Forecast, Hold
+from ovm._cycle.forecast import Forecast
+from ovm._cycle.hold import Hold
 
 STOP_SHARE = 0.1
 """Delay at a stop on the way counts this much of delay at the destination."""

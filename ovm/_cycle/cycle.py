@@ -23,6 +23,7 @@ from ovm._cycle.ordering import Ordering
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
 from ovm._cycle.prediction import prediction
+from ovm._cycle.remembering import remember, still_missing
 from ovm._cycle.resolution import Resolution
 from ovm._cycle.result import Carry, Conflict, Memory, Plan, Race, Target
 from ovm._cycle.risk import margins
@@ -190,7 +191,7 @@ class Cycle:
             # Nothing asks for the bounds of a train that has not come, unless it is a feeder or may meet works.
             spare = state is None and rules.order == "first_come" and not (works or memory.waits or key in asked)
             spare = spare and not self._workings.concerns(key)
-            if gone and spare and key in snapshot.fitted and Forecast.still_missing(itinerary, memory, now_s):
+            if gone and spare and key in snapshot.fitted and still_missing(itinerary, memory, now_s):
                 self._gone[key] = memory
                 continue
             forecast = self._forecast(snapshot, itinerary, state, memory)
@@ -312,10 +313,10 @@ class Cycle:
             _carry=Carry(
                 memory={
                     **self._gone,
-                    **{forecast.key: forecast.remember((-1, 0.0)) for forecast in (*self._absent, *self._bystanders)},
+                    **{forecast.key: remember(forecast, (-1, 0.0)) for forecast in (*self._absent, *self._bystanders)},
                     **{
-                        own.key: own.remember(
-                            self.ordering.asked(own), awaited(own), own.key in replanned, at_stake.get(own.key)
+                        own.key: remember(
+                            own, self.ordering.asked(own), awaited(own), own.key in replanned, at_stake.get(own.key)
                         )
                         for own in self.forecasts
                     },

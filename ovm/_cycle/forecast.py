@@ -1,7 +1,7 @@
 """One train during a cycle: the holds put on it so far, and the bounds and blocking windows that follow."""
 
 import math
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -12,9 +12,11 @@ import numpy as np
 
 from ovm._cycle import envelope, learning, motion, news
 from ovm._cycle.bounds import Ahead, lower_bound
-from ovm._cycle.itinerary import Itinerary, is_crawl
+from ovm._cycle.hold import Cause, Hold
+from ovm._cycle.itinerary import Itinerary
 from ovm._cycle.lateness import Lateness
-from ovm._cycle.result import Awaited, Memory, Reason, Target
+from ovm._cycle.placing import place_hold
+from ovm._cycle.result import Memory, Reason, Target
 from ovm._cycle.risk import Margins, margins
 from ovm._cycle.situation import NOISE_M, STANDING_MPS, not_started, situate
 from ovm._cycle.snapshot import TrainState
@@ -37,29 +39,6 @@ _CATCH_UP_S = 5.0
 _UNKNOWN, _NO_HOLDS = Memory(), np.empty((0, 3))
 _NO_DEADLINES: tuple[Floats, Flags] = np.empty(0), np.empty(0, dtype=np.bool_)
 _tables = attrgetter("ahead", "_behind_s", "halts", "binding", "gate", "times_s", "leaves_s", "by_route", "by_visit")
-
-Cause = tuple[str, int, bool]
-"""A train, the route of one of its holds, and whether it matters only by slowing the train short of the signal."""
-
-
-class Hold(NamedTuple):
-    """The train may not leave `mark` before `time_s`. A hold with a `flaw` is predicted but not sent."""
-
-    mark: int
-    time_s: float
-    halt: bool
-    reason: Reason = Reason.TIMETABLE
-    leader: str | None = None
-    causes: frozenset[Cause] = frozenset()
-    flaw: str = ""
-    spare_s: float = 0.0
-    """How much later this is than the leader is expected to need."""
-    loose_s: float = 0.0
-    """How much sooner later cycles could make it, if the leader ran as fast as it can."""
-    clears_s: float | None = None
-    """When the signal should clear by the data, if the leader's unit is heard."""
-    needed_s: float | None = None
-    """Behind a trusted leader, its time but for any buffer that was free."""
 
 
 class Learnt(NamedTuple):
@@ -96,7 +75,7 @@ class Forecast:
         *("entered", "standing", "due_s", "overdue_s", "blur_s", "whole_buffer_s", "doubt_s", "holds", "kept"),
         *("promised", "barred", "ahead", "gate", "stance", "halts", "binding", "by_route", "by_visit"),
         *("times_s", "leaves_s", "start_s", "end_s", "_barriers", "_behind_s", "_hurried", "_earliest_s", "_breaks"),
-        *("there_s", "_standing_s", "_kept_until_s", "_stood_s", "stalled", "reports", "known", "_closing"),
+        *("there_s", "_standing_s", "_kept_until_s", "stood_s", "stalled", "reports", "known", "_closing"),
         *("unheld_asks_s", "unheld_advised_s", "alone", "learnt", "ease_s"),
         "__dict__",
     )
@@ -153,16 +132,16 @@ class Forecast:
 
         self.standing = self.heard and at.speed_mps < STANDING_MPS
         moved = memory.standing_m is None or abs(memory.standing_m - at.run_m) > 2 * NOISE_M
-        self._stood_s: float | None = None
+        self.stood_s: float | None = None
         if state is not None and self.standing:
-            self._stood_s = state.time_s if moved or memory.stood_s is None else memory.stood_s
+            self.stood_s = state.time_s if moved or memory.stood_s is None else memory.stood_s
         self.due_s = max(at.latest_s, memory.due_s) if state is None else at.latest_s if moved else memory.due_s
         self.due_s = max(self.due_s, halted_s or -math.inf)
         if vehicles is not None and at.mark == 0:
             self.due_s = max(self.due_s, vehicles.ready_s)
         late_s = (now_s if state is None else state.time_s) - self.due_s - GRACE_S
         self.overdue_s = min(max(late_s, 0.0), MAX_OVERDUE_S) if self.standing or (state is None and fitted) else 0.0
-        self.stalled = self.overdue_s >= MAX_OVERDUE_S or (self.overdue_s > 0 and (state is None or self._is_at_signal))
+        self.stalled = self.overdue_s >= MAX_OVERDUE_S or (self.overdue_s > 0 and (state is None or self.is_at_signal))
         """Nobody can say when it will move: it is long overdue, or a signal keeps it for no cause that is known, or
         it waits for the vehicles of such a train."""
 
@@ -220,7 +199,7 @@ class Forecast:
         return {route: hold for route, hold in self.holds.items() if route not in closing}
 
     @property
-    def _is_at_signal(self) -> bool:
+    def is_at_signal(self) -> bool:
         """Whether it stands at a main signal, and not at a stop."""
         ahead_m = self.itinerary.blocking.signals_m[self.entered : self.entered + 1]
         return self.standing and not self.at.waiting and any(at_m - self.at.run_m < 2 * NOISE_M for at_m in ahead_m)
@@ -228,10 +207,10 @@ class Forecast:
     @property
     def is_kept_standing(self) -> bool:
         """Whether it has stood for long, though neither the timetable nor a command keeps it."""
-        if self._stood_s is None or self.at.earliest_s > self.now_s:
+        if self.stood_s is None or self.at.earliest_s > self.now_s:
             return False
         due_s = self.itinerary.wait_s.item(self.at.mark) if self.at.waiting else -math.inf
-        return self.now_s > max(self._stood_s, due_s) + MAX_OVERDUE_S
+        return self.now_s > max(self.stood_s, due_s) + MAX_OVERDUE_S
 
     def close_up(self, route: int, approach: Hold) -> None:
         """Take back its hold for that route afterwards."""
@@ -273,7 +252,7 @@ class Forecast:
         itinerary, at, course, blocking = self.itinerary, self.at, self.itinerary.course, self.itinerary.blocking
         reported_s = at.earliest_s if self.state is None else min(self.state.time_s, at.earliest_s)
         # The track behind a standing train was cleared before it stopped, however new its last report is.
-        reported_s = min(reported_s, self._stood_s or math.inf)
+        reported_s = min(reported_s, self.stood_s or math.inf)
         where = at.mark, at.waiting, float(at.run_m), float(at.speed_mps), float(reported_s)
         rows, self._behind_s = envelope.look_ahead(
             course.grid, course.speed_mps, course.time_s, course.mark_node, course.mark_m, *where
@@ -357,7 +336,7 @@ class Forecast:
             if route < self.entered:
                 self.barred[barrier] = start_s, "the train is already in the route over the closed track"
             elif start_s < self.now_s + self.rules.horizon_s:
-                self.hold(route, barrier.end_s + self.rules.lead_s, Reason.CLOSURE, None, frozenset(), 0.0)
+                place_hold(self, route, barrier.end_s + self.rules.lead_s, Reason.CLOSURE, None, frozenset(), 0.0)
                 self.barred[barrier] = start_s, self.holds[route].flaw
                 self._bound()
 
@@ -418,73 +397,6 @@ class Forecast:
                 self._earliest_s = envelope.earliest(self.ahead, loosened, self._behind_s, self.stance)
         return self._earliest_s
 
-    def hold(
-        self,
-        route: int,
-        time_s: float,
-        reason: Reason,
-        leader: str | None,
-        causes: frozenset[Cause],
-        spare_s: float,
-        loose_s: float = 0.0,
-        clears_s: float | None = None,
-        free_s: float | None = None,
-    ) -> None:
-        """Keeps the train out of a route until `time_s` less the lead time. Call `update` afterwards.
-
-        Behind a trusted leader, `free_s` of that is a buffer that costs nothing.
-        """
-        blocking, course = self.itinerary.blocking, self.itinerary.course
-        if not self._can_wait(int(self.gate[route]), time_s, at_signal=False):
-            self.gate[route] = blocking.signal[route]
-        mark = int(self.gate[route])
-        halt = mark == blocking.signal[route] and not self.itinerary.stop[mark]
-        flaw = "" if self._can_wait(mark, time_s, at_signal=True) else "it is too close to the signal to stop"
-        foot = int(course.foot[mark])
-        if self.advised and foot != mark:
-            if foot >= self.at.mark + (not self.at.waiting) and course.mark_m[foot] >= self.front_m:
-                mark, time_s, halt = foot, time_s - (self.ahead.run_s[mark] - self.ahead.run_s[foot]), False
-            elif self._would_stall(mark, time_s):
-                flaw = "it is on a climb where it could not restart"
-        elif self.advised and not halt and (stop := self._stop_to_wait_at(mark, time_s)) is not None:
-            time_s -= self.ahead.run_s[mark] - self.ahead.run_s[stop]
-            mark = stop
-        if route in self.holds:
-            causes |= self.holds[route].causes
-        needed_s = None if free_s is None else float(time_s - free_s)
-        behind = spare_s, loose_s, clears_s, needed_s
-        self.holds[route] = Hold(mark, float(time_s), bool(halt), reason, leader, causes, flaw, *behind)
-
-    def _stop_to_wait_at(self, mark: int, time_s: float) -> int | None:
-        """The stop before a mark, if the train has still to leave it and would otherwise crawl from there."""
-        stops = self.itinerary.stops
-        stop = stops[before - 1] if (before := bisect_right(stops, mark)) else mark
-        if stop == mark or stop < self.at.mark + (not self.at.waiting):
-            return None
-        fastest_s = self.ahead.run_s[mark] - self.ahead.run_s[stop]
-        ready_s = self.ready_s[stop]
-        if stop == self.at.mark and self.state is not None:
-            # Counted from now, the wait would turn into a crawl just as it stops being too long for one.
-            ready_s = max(self.at.memory.since_s, self.itinerary.wait_s[stop])
-        return stop if is_crawl(time_s - ready_s, fastest_s) else None
-
-    def _can_wait(self, mark: int, time_s: float, at_signal: bool) -> bool:
-        """Whether the service brake can keep the train short of a mark until then.
-
-        Before a main signal the driver may have been braking since the report. Elsewhere he has had no cause to.
-        """
-        if not self.reports or self.itinerary.stop[self.at.mark + (not self.at.waiting) : mark + 1].any():
-            return True
-        from_m, from_s = (self.at.run_m - NOISE_M, self.at.earliest_s) if at_signal else (self.front_m, self.now_s)
-        braking_mps2, speed_mps = self.itinerary.course.grid.braking_mps2, self.at.speed_mps
-        left = speed_mps**2 - 2 * braking_mps2 * max(self.itinerary.course.mark_m[mark] - from_m, 0.0)
-        return bool(left <= 0 or from_s + (speed_mps - math.sqrt(left)) / braking_mps2 >= time_s)
-
-    def _would_stall(self, mark: int, time_s: float) -> bool:
-        course = self.itinerary.course
-        share = self.ahead.run_s[mark] / max(time_s - self.at.earliest_s, 1e-3)
-        return bool(self.ahead.speed_mps[mark] * share <= course.least_mps[course.mark_node[mark]])
-
     def late_s(self) -> Floats:
         """How late it is expected at the stops ahead, and last at its destination."""
         itinerary = self.itinerary
@@ -513,58 +425,6 @@ class Forecast:
         return bool(
             max(self.times_s[envelope.UPPER, -1], self._kept_until_s) + self.rules.release_s + self.rules.lead_s
             < self.now_s
-        )
-
-    @staticmethod
-    def still_missing(itinerary: Itinerary, memory: Memory, now_s: float) -> bool:
-        """Whether another forecast of a fitted train that is not heard would only find it overdue, as before."""
-        settled = memory.standing_m is None and memory.probe is None and not memory.waits and memory.asked[0] < 0
-        return settled and itinerary.wait_s.item(0) <= memory.due_s and now_s - memory.due_s - GRACE_S > 0
-
-    def _needed(self) -> tuple[tuple[int, float], ...]:
-        """None beyond a place where it closes up, since it must not come late to that."""
-        last = min(self.kept, default=math.inf)
-        holds = self.advised_holds.values() if self.holds else ()
-        return tuple([(own.mark, own.needed_s) for own in holds if own.needed_s is not None and own.mark < last])
-
-    def remember(
-        self,
-        asked: tuple[int, float],
-        awaited: Awaited | None = None,
-        replanned: bool = False,
-        stake: float | None = None,
-    ) -> Memory:
-        """What the next cycle needs to know."""
-        due_s = self.due_s
-        if not self.overdue_s and (self.holds or self.kept):
-            # Waiting for another train is not being overdue.
-            at_m, near_m = self.itinerary.course.marks_m, self.at.run_m + self.rules.distant_m
-            if self._is_at_signal:
-                near_m = self.itinerary.blocking.signals_m[self.entered]
-            due_s = max([due_s, *(hold.time_s for hold in self.all_holds if at_m[hold.mark] <= near_m)])
-        unheard = self.holds.items() if self.holds and not self.reports else ()
-        memory, marks_m = self.at.memory, self.itinerary.course.mark_m
-        # A train that coasts as advised is not slipping.
-        is_probed = self.reports and not self.ease_s
-        return Memory(
-            stop=memory.stop,
-            since_s=memory.since_s,
-            standing_m=self.at.run_m if self.standing else None,
-            stood_s=self._stood_s,
-            due_s=due_s,
-            asked=asked,
-            waits=tuple([(route, hold.time_s) for route, hold in unheard if hold.time_s < self.now_s + GRACE_S]),
-            probe=learning.probe(memory, marks_m, self.expected_s, self.now_s, replanned) if is_probed else None,
-            credit=memory.credit,
-            slip_s=memory.slip_s,
-            alone=self.alone,
-            closing=tuple(sorted(self.closing)),
-            heard=memory.heard,
-            pulls=memory.pulls,
-            best_pull=memory.best_pull,
-            awaited=awaited,
-            needed=self._needed(),
-            stake=memory.stake if stake is None else stake,
         )
 
 

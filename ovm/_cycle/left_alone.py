@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from ovm._cycle.costs import costly_holds
 from ovm._cycle.fleet import Fleet
-from ovm._cycle.forecast import Forecast, Hold
+from ovm._cycle.forecast import Forecast
+from ovm._cycle.hold import Hold
 from ovm._cycle.news import SOONER_S
 from ovm._railway.path import Path
 from ovm._railway.timetable import Train

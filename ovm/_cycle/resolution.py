@@ -15,8 +15,10 @@ from itertools import chain
 import numpy as np
 
 from ovm._cycle.closing_up import to_close_up
-from ovm._cycle.forecast import Cause, Forecast
+from ovm._cycle.forecast import Forecast
+from ovm._cycle.hold import Cause
 from ovm._cycle.left_alone import LeftAlone
+from ovm._cycle.placing import place_hold
 from ovm._cycle.precedence import Precedence
 from ovm._cycle.precedences import Precedences
 from ovm._cycle.result import Conflict, Reason
@@ -85,7 +87,8 @@ class Resolution:
             end_s, rules = float(ends_s[index]), follower.rules
             due_s = leader.expected_s.item(clears[index]) + rules.release_s
             loose_s = max(end_s - rules.release_s - leader.earliest_s()[0].item(clears[index]), 0.0)
-            follower.hold(
+            place_hold(
+                follower,
                 route,
                 end_s + rules.lead_s,
                 reason,
