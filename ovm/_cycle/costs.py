@@ -48,13 +48,26 @@ def stakes(trains: Sequence[Forecast]) -> dict[str, float]:
     It follows the last cycle's figure slowly, so that advice is steady.
     """
     worst = {train: costly for train in trains if train.holds and (costly := _worst(train))}
-    late = [train for train in worst if train.expected_s.item(-2) > train.itinerary.arrival_s.item(-1) + _LATE_S]
+    late = filter(_ends_late, worst)
     heirs = Counter(key for train in late for key in {train.key, *(cause[0] for cause in worst[train].hold.causes)})
     found = {}
     for train, costly in worst.items():
         stake = max(heirs[train.key], _ABSORBED) / _alike(train, costly.hold)
         found[train.key] = _FADING * train.at.memory.stake + (1 - _FADING) * stake
     return found
+
+
+def late_behind(trains: Sequence[Forecast]) -> Counter[str]:
+    """For each train that is held: how many others end late, and lose time in a way that goes back to its holds."""
+    found: Counter[str] = Counter()
+    for train in trains:
+        if any(hold.causes for hold in train.holds.values()) and _ends_late(train):
+            found.update({key for costly in costly_holds(train) for key, _, _ in costly.hold.causes} - {train.key})
+    return found
+
+
+def _ends_late(train: Forecast) -> bool:
+    return bool(train.expected_s.item(-2) > train.itinerary.arrival_s.item(-1) + _LATE_S)
 
 
 def _worst(train: Forecast) -> Costly | None:

@@ -4,16 +4,17 @@ Such a train is sent only its next stop, at the time that it would have with no 
 as if there were no ground, and the signals keep it.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from ovm._cycle.costs import costly_holds
+from ovm._cycle.costs import costly_holds, late_behind
 from ovm._cycle.fleet import Fleet
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.hold import Hold
 from ovm._cycle.news import SOONER_S
+from ovm._cycle.risk import CAUTION_KWH
 from ovm._railway.path import Path
 from ovm._railway.timetable import Train
 
@@ -21,6 +22,11 @@ _BEFORE_S = 300.0
 _AFTER_S = 900.0
 _KNOCK_ON_S = 30.0
 """A train is left alone if its hold may cost another this much, and stays so down to half of it."""
+_QUEUEING_S = 25.0
+"""What a late train loses when the one before it in a queue is kept clear of cautions."""
+_NEAR_DISTANT_M = 800.0
+_CREEPING = 1.3
+"""As a multiple of the speed under caution."""
 
 
 class _KnockOn(NamedTuple):
@@ -35,6 +41,11 @@ def may_be_running(train: Train, now_s: float) -> bool:
     return not train.on_request and train.departure_s - _BEFORE_S < now_s < train.arrival_s + _AFTER_S
 
 
+def _sections(train: Forecast, route: int) -> set[int]:
+    blocking = train.itinerary.blocking
+    return set(blocking.section[blocking.route == route].tolist())
+
+
 class LeftAlone:
     """`unseen` are the paths of the trains that may be running. Conflicts must have been resolved."""
 
@@ -47,14 +58,50 @@ class LeftAlone:
             if not (train.holds and train.advised and train.reports) or train.kept:
                 continue
             only_for_trains = all(hold.leader is not None for hold in train.holds.values())
-            if only_for_trains and (
-                self._waits_in_vain(train) or self._would_block_the_line(train) or self._would_delay_another(train)
-            ):
+            reasons = [self._waits_in_vain, self._would_block_the_line]
+            if train.rules.accept_cautions:
+                reasons += [self._is_in_a_queue, self._would_delay_another, self._driver_knows_better]
+            if only_for_trains and any(reason(train) for reason in reasons):
                 yield train
+
+    def _is_in_a_queue(self, train: Forecast) -> bool:
+        """Trains follow more closely at caution than at clear signals, and all behind lose the difference.
+
+        They lose it even where the plan shows no cost, since a train that hangs back leaves them no room for the
+        unforeseen.
+        """
+        return self._late_behind[train.key] * _QUEUEING_S * train.rules.delay_kwh_per_s > CAUTION_KWH
+
+    @cached_property
+    def _late_behind(self) -> Counter[str]:
+        return late_behind(self._fleet.forecasts)
+
+    def _driver_knows_better(self, train: Forecast) -> bool:
+        """He has seen the signal, or is about to, and it may show that the route is his after all."""
+        if train.overdue_s and train.at.waiting:
+            return True
+        routes = train.itinerary.path.routes
+        return train.trusted and any(
+            (hold.halt and not routes[route].cab and routes[route].claim_m - train.front_m < _NEAR_DISTANT_M)
+            or self._is_passed_over(hold, _sections(train, route))
+            for route, hold in self._holds_on_the_way(train)
+        )
+
+    def _is_passed_over(self, hold: Hold, wanted: set[int]) -> bool:
+        """Whether the leader creeps up to a signal that the ground takes to be clear, before some of that track."""
+        leader = self._fleet.forecasts[self._fleet.numbers[hold.leader or ""]]
+        itinerary = leader.itinerary
+        route = leader.entered
+        if not leader.reports or leader.at.waiting or route >= len(itinerary.path.routes) or route in leader.holds:
+            return False
+        is_before_signal = itinerary.path.routes[route].claim_m < leader.at.run_m
+        runs_through = leader.next_stop > itinerary.blocking.signal[route]
+        creeps = leader.at.speed_mps < _CREEPING * leader.rules.caution_mps
+        return bool(is_before_signal and runs_through and creeps and wanted & _sections(leader, route))
 
     def _would_delay_another(self, train: Forecast) -> bool:
         """A train that is slowed short of a signal is longer on track that, without advice, it would have left."""
-        if not (train.trusted and train.rules.accept_cautions):
+        if not train.trusted:
             return False
         least_s = _KNOCK_ON_S / (1 + train.at.memory.alone)
         return any(

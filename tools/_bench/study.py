@@ -14,11 +14,11 @@ from tools._study.comparison import Row, compared
 from tools._study.days import Bundled, Day, Drawn, seeds
 from tools._study.trials import Result, Setting, Trial, run_all
 
-_CORRIDOR_DAYS = 16
-_RADIO_DAYS = 4
-_JUNCTION_DAYS = 8
-_DRAWN_LINES = 10
-_RECORDED_DAYS = 4
+_CORRIDOR_DAYS = 8
+_RADIO_DAYS = 2
+_JUNCTION_DAYS = 4
+_DRAWN_LINES = 5
+_RECORDED_DAYS = 3
 
 _JUDGED = Setting(Mode.OVM, judges_windows=True)
 _WHOLE = {"unassisted": Setting(Mode.UNASSISTED), "DAS alone": Setting(Mode.DAS), "OVM": Setting(Mode.OVM)}

@@ -15,8 +15,8 @@ _TICK_S = 0.5
 class Coverage:
     """Predictions are sampled twice a minute, for the trains that are heard.
 
-    The only disturbance is a late start. It comes to light when the train fails to appear, and again when it does
-    appear. So a window is left out if one of those happened between the prediction and the window's end, to a
+    A late start comes to light when the train fails to appear, and again when it does appear. No bound allows for
+    it. So a window is left out if one of those happened between the prediction and the window's end, to a
     train that shares its track within ten minutes of it.
     """
 
