@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
+
 from ovm._cycle.costs import costly_holds, late_behind
 from ovm._cycle.fleet import Fleet
 from ovm._cycle.forecast import Forecast
@@ -26,7 +28,7 @@ _QUEUEING_S = 25.0
 """What a late train loses when the one before it in a queue is kept clear of cautions."""
 _NEAR_DISTANT_M = 800.0
 _CREEPING = 1.3
-"""As a multiple of the speed under caution."""
+"""A train creeps if it is within this factor of the speed under caution, and could be faster by as much."""
 
 
 class _KnockOn(NamedTuple):
@@ -39,6 +41,23 @@ class _KnockOn(NamedTuple):
 def may_be_running(train: Train, now_s: float) -> bool:
     """Of a train without a unit that has never been observed."""
     return not train.on_request and train.departure_s - _BEFORE_S < now_s < train.arrival_s + _AFTER_S
+
+
+def _is_passed_over(leader: Forecast, train: Forecast, wanted: int) -> bool:
+    """Whether the leader creeps up to a signal that the ground takes to be clear, where the two ways meet."""
+    itinerary = leader.itinerary
+    route = leader.entered
+    if leader.at.waiting or route >= len(itinerary.path.routes) or route in leader.holds:
+        return False
+    course = itinerary.course
+    free_mps = np.interp(leader.at.run_m, course.grid.run_m, course.speed_mps)
+    return bool(
+        leader.at.speed_mps < min(_CREEPING * leader.rules.caution_mps, free_mps / _CREEPING)
+        and itinerary.path.routes[route].claim_m < leader.at.run_m
+        and leader.next_stop > itinerary.blocking.signal[route]
+        and _sections(leader, route) & _sections(train, wanted)
+        and _sections(leader, route - 1).isdisjoint(train.itinerary.blocking.section.tolist())
+    )
 
 
 def _sections(train: Forecast, route: int) -> set[int]:
@@ -60,7 +79,7 @@ class LeftAlone:
             only_for_trains = all(hold.leader is not None for hold in train.holds.values())
             reasons = [self._waits_in_vain, self._would_block_the_line]
             if train.rules.accept_cautions:
-                reasons += [self._is_in_a_queue, self._would_delay_another, self._driver_knows_better]
+                reasons += [self._is_in_a_queue, self._would_delay_another, self._may_have_the_route]
             if only_for_trains and any(reason(train) for reason in reasons):
                 yield train
 
@@ -76,28 +95,17 @@ class LeftAlone:
     def _late_behind(self) -> Counter[str]:
         return late_behind(self._fleet.forecasts)
 
-    def _driver_knows_better(self, train: Forecast) -> bool:
-        """He has seen the signal, or is about to, and it may show that the route is his after all."""
+    def _may_have_the_route(self, train: Forecast) -> bool:
+        """The signaller may give it the route after all, and its driver would see that long before the ground."""
         if train.overdue_s and train.at.waiting:
             return True
-        routes = train.itinerary.path.routes
-        return train.trusted and any(
-            (hold.halt and not routes[route].cab and routes[route].claim_m - train.front_m < _NEAR_DISTANT_M)
-            or self._is_passed_over(hold, _sections(train, route))
-            for route, hold in self._holds_on_the_way(train)
-        )
-
-    def _is_passed_over(self, hold: Hold, wanted: set[int]) -> bool:
-        """Whether the leader creeps up to a signal that the ground takes to be clear, before some of that track."""
-        leader = self._fleet.forecasts[self._fleet.numbers[hold.leader or ""]]
-        itinerary = leader.itinerary
-        route = leader.entered
-        if not leader.reports or leader.at.waiting or route >= len(itinerary.path.routes) or route in leader.holds:
-            return False
-        is_before_signal = itinerary.path.routes[route].claim_m < leader.at.run_m
-        runs_through = leader.next_stop > itinerary.blocking.signal[route]
-        creeps = leader.at.speed_mps < _CREEPING * leader.rules.caution_mps
-        return bool(is_before_signal and runs_through and creeps and wanted & _sections(leader, route))
+        for route, hold in self._holds_on_the_way(train) if train.trusted else ():
+            leader = self._fleet.forecasts[self._fleet.numbers[hold.leader or ""]]
+            own = train.itinerary.path.routes[route]
+            sees_distant = hold.halt and not own.cab and own.claim_m - train.front_m < _NEAR_DISTANT_M
+            if leader.reports and (sees_distant or _is_passed_over(leader, train, route)):
+                return True
+        return False
 
     def _would_delay_another(self, train: Forecast) -> bool:
         """A train that is slowed short of a signal is longer on track that, without advice, it would have left."""

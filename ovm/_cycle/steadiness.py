@@ -59,7 +59,7 @@ def _past(forecast: Forecast, target: Target) -> bool:
 def _same_stop(forecast: Forecast, before: Target, after: Target) -> bool:
     if before.run_m != after.run_m or abs(before.time_s - after.time_s) > TOO_LATE_S:
         return False
-    if forecast.ease_s and before.time_s < after.time_s - _LATE_ANYWAY_S:
+    if forecast.ease_s and before.time_s < after.time_s - TOO_EARLY_S:
         return False
     scheduled_s: float = forecast.ahead.scheduled_s.item(forecast.itinerary.course.mark(after.run_m))
     return before.time_s <= max(after.time_s, scheduled_s) + _LATE_ANYWAY_S
