@@ -21,6 +21,10 @@ def test_the_demo_meets_the_published_saving(ovm):
     assert advised["energy_kwh"] <= 0.55 * alone["energy_kwh"]
     assert das["restrictive_aspects"] > 0
     assert all(run["safety_violations"] == 0 for run in result.values())
+    wary, wary_advised = (result[f"{mode}_defensive"]["trains"][1] for mode in ("unassisted", "ovm"))
+    assert wary["delay_s"] <= alone["delay_s"]
+    assert wary["energy_kwh"] < 0.8 * alone["energy_kwh"]
+    assert wary_advised["net_energy_kwh"] < 0.8 * wary["net_energy_kwh"]
 
 
 def test_the_demos_timetable_has_no_conflict_when_on_time(ovm):

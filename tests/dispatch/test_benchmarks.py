@@ -35,6 +35,7 @@ def test_the_dispatch_benchmark_averages_one_set_without_the_problems_whose_best
     table = "instance\tset\tbest_known\none\tsmall\t10\nnought\tsmall\t0\nabsent\tlarge\t5\n"
     (tmp_path / "best-known.tsv").write_text(table)
     result = ovm("bench", "dispatch", "--data", tmp_path / "small", "--scale", 0.05, "--json")
-    one, _, mean, solved = json.loads(result.out)["cases"]
+    one, _, mean, solved, median = json.loads(result.out)["cases"]
     for strategy in ("fcfs", "timetable", "amcc", "centres_sequence", "centres", "rules", "search"):
         assert (mean[strategy], solved[strategy]) == (f"{one[strategy] / 10 - 1:+.1%}", "1/1")
+        assert median[strategy] == mean[strategy]

@@ -6,6 +6,7 @@ import pytest
 
 from gateway._store.schema import MIGRATIONS, StateFileError
 from gateway._store.store import Store
+from ovm._cycle.lateness import Departure, Lateness
 from tests.gateway.bench import Bench, T, report
 
 
@@ -28,6 +29,16 @@ def test_a_unit_whose_clock_is_ahead_cannot_be_replayed_and_does_not_lock_out_th
     bench.send(report(at_s=9), 2)
     bench.tell("7001", 2, 8050, 20)
     assert bench.ground.counts == {"duplicate": 1, "accepted": 1}
+
+
+def test_what_is_learnt_of_dwells_and_signals_outlasts_a_restart(tmp_path):
+    bench = started(tmp_path / "s.db")
+    learnt = Lateness().after([Departure(7.5, None), Departure(20.0, "Brook"), Departure(31.0, "Cole")])
+    bench.ground.lateness = learnt
+    bench.tell("42", 0, 500, 40)
+    bench.cycle(0)
+    bench.gateway.store.close()
+    assert started(tmp_path / "s.db", 10).ground.lateness == learnt
 
 
 def test_old_rows_go_and_commands_in_force_stay(tmp_path):

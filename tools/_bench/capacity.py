@@ -11,7 +11,7 @@ from tools._study.comparison import Row
 from tools._study.days import seeds
 from tools._study.trials import PUNCTUAL_S, Result, Setting, Trial, run_all
 
-_DAYS = 12
+_DAYS = 6
 _LOADS = (8, 10, 12, 13, 14, 15, 16, 18)
 _LEVELS = (0.8, 0.7, 0.6, 0.5)
 _SETTINGS = {"unassisted": Setting(Mode.UNASSISTED), "das": Setting(Mode.DAS), "ovm": Setting(Mode.OVM)}

@@ -10,7 +10,7 @@ from tools._study.comparison import Row, compared
 from tools._study.days import Bundled, seeds
 from tools._study.trials import Result, Setting, Trial, run_all
 
-_DAYS = 10
+_DAYS = 5
 _PRICES = (0.1, 0.3, 1.0, 2.0, 6.0, 30.0)
 _BASELINES = {
     "unassisted": Setting(Mode.UNASSISTED),

@@ -56,6 +56,9 @@ def _mark(axes: Axes, points: Sequence[Point], colour: str, style: str, label: s
         elinewidth=0.6,
         label=label,
     )
-    for point, *place in zip(points, delays_min, energies_percent, strict=True):
+    for point, delay_min, energy_percent in zip(points, delays_min, energies_percent, strict=True):
         text = point.name if point.price is None else f"{point.price:g}"
-        axes.annotate(text, (place[0], place[1]), xytext=(5, 5), textcoords="offset points", color=colour)
+        # The curve is steep at its dear end, and its last two points lie close together.
+        is_dearest = point.price is not None and point is points[-1]
+        offset = (-20, 5) if is_dearest else (5, 5)
+        axes.annotate(text, (delay_min, energy_percent), xytext=offset, textcoords="offset points", color=colour)
