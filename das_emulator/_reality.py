@@ -27,7 +27,7 @@ _CLIMBING_RESERVE = 1.2
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Reality:
-    """docs/reality.md explains each value. With all at 0 the world agrees with the data."""
+    """docs/reality.md explains each value. With the defaults the world agrees with the data."""
 
     dwell_overrun_s: float = 0.0
     route_delay_s: float = 0.0
@@ -36,7 +36,7 @@ class Reality:
     advice_error: float = 0.0
     advice_lag_s: float = 0.0
     stands_per_hour: float = 0.0
-    stand_s: float = 0.0
+    stand_s: float = 240.0
     outliers: float = 0.0
     no_radio: float = 0.0
 
@@ -58,7 +58,6 @@ _ROUGH = Reality(
     advice_error=0.03,
     advice_lag_s=3.0,
     stands_per_hour=0.07,
-    stand_s=240.0,
     outliers=0.004,
     no_radio=0.03,
 )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ovm._cycle.forecast import Forecast
 from ovm._cycle.hold import Hold
+from ovm._cycle.result import Reason
 
 STOP_SHARE = 0.1
 """Delay at a stop on the way counts this much of delay at the destination."""
@@ -58,11 +59,21 @@ def stakes(trains: Sequence[Forecast]) -> dict[str, float]:
 
 
 def late_behind(trains: Sequence[Forecast]) -> Counter[str]:
-    """For each train that is held: how many others end late, and lose time in a way that goes back to its holds."""
+    """For each train that is held: how many others end late, and lose time in a way that goes back to its holds.
+
+    Where two trains cross and each waits for the other, neither is behind.
+    """
+    crossing = {
+        (train.key, hold.leader)
+        for train in trains
+        for hold in train.holds.values()
+        if hold.reason is Reason.OPPOSING_TRAIN
+    }
     found: Counter[str] = Counter()
     for train in trains:
         if any(hold.causes for hold in train.holds.values()) and _ends_late(train):
-            found.update({key for costly in costly_holds(train) for key, _, _ in costly.hold.causes} - {train.key})
+            ahead = {key for costly in costly_holds(train) for key, _, _ in costly.hold.causes} - {train.key}
+            found.update(key for key in ahead if not {(key, train.key), (train.key, key)} <= crossing)
     return found
 
 

@@ -107,6 +107,11 @@ def test_the_site_and_the_flags_say_the_same(ovm, tmp_path):
     assert by_site["trains"] == by_flags["trains"] != simulated(ovm, tmp_path, "").json["trains"]
 
 
+def test_the_title_says_which_world_it_was(ovm):
+    assert "eager drivers, a smooth world" in ovm("simulate", SITE, "--mode", "das").out
+    assert "a rough world" in ovm("simulate", SITE, "--mode", "das", "--rough").out
+
+
 @pytest.mark.parametrize(
     ("tables", "key"),
     [
