@@ -116,6 +116,7 @@ def test_the_title_says_which_world_it_was(ovm):
     ("tables", "key"),
     [
         ("[reality]\npower_spread = 20", "power_spread"),
+        ("[reality]\noutliers = true", "outliers"),
         ('[drivers]\nstyle = "careful"', "style"),
         ("[energy]\ndelay_kwh_per_s = 0", "delay_kwh_per_s"),
     ],

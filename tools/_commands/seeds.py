@@ -56,8 +56,8 @@ def study(day: Day, scenarios: Sequence[Scenario], options: Study, left_out: Seq
     columns = {name: [run[name] for run in runs] for name in _TITLES if name in runs[0]}
     means = {name: round(statistics.mean(own), 2) for name, own in columns.items()}
     widths = {name: round(half_width(own), 2) if len(own) > 1 else None for name, own in columns.items()}
+    violations = sum(run["safety_violations"] for run in runs)
     if as_json:
-        violations = sum(run["safety_violations"] for run in runs)
         figures = {"mean": means, "give_or_take": widths, "runs": runs}
         print_json({"safety_violations": violations, "left_out": left_out, **figures})
     else:
@@ -71,6 +71,7 @@ def study(day: Day, scenarios: Sequence[Scenario], options: Study, left_out: Seq
         first = scenarios[0]
         say(f"Mode {first.mode}, seeds {first.seed} to {scenarios[-1].seed}: {conditions(first)}.\n")
         print_table("Sums over all trains", ["", ">Mean", ">± at 95%", ">Least", ">Most"], rows)
+        say(f"Safety violations in all runs: {violations:g}.")
         print_left_out(left_out)
     for run in (failed := [run for run in runs if run["safety_violations"] or run["unfinished"]]):
         note(f"error: a safety violation or an unfinished train; see it with --seed {run['seed']} and no --seeds")

@@ -155,6 +155,13 @@ class Reality(Table):
     outliers: _Share = 0
     no_radio: _Share = 0
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch(cls, value: object) -> object:
+        if isinstance(value, bool):
+            raise ValueError("give the size of the disturbance as a number; 0 turns it off")
+        return value
+
 
 class Drivers(Table):
     style: Literal["eager", "defensive"] = "eager"
