@@ -61,7 +61,7 @@ def stakes(trains: Sequence[Forecast]) -> dict[str, float]:
 def late_behind(trains: Sequence[Forecast]) -> Counter[str]:
     """For each train that is held: how many others end late, and lose time in a way that goes back to its holds.
 
-    Where two trains cross and each waits for the other, neither is behind.
+    Where two trains cross and each waits for the other, neither is behind. Nor is one that has never been seen.
     """
     crossing = {
         (train.key, hold.leader)
@@ -71,7 +71,7 @@ def late_behind(trains: Sequence[Forecast]) -> Counter[str]:
     }
     found: Counter[str] = Counter()
     for train in trains:
-        if any(hold.causes for hold in train.holds.values()) and _ends_late(train):
+        if train.state is not None and any(hold.causes for hold in train.holds.values()) and _ends_late(train):
             ahead = {key for costly in costly_holds(train) for key, _, _ in costly.hold.causes} - {train.key}
             found.update(key for key in ahead if not {(key, train.key), (train.key, key)} <= crossing)
     return found
