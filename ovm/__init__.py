@@ -4,10 +4,10 @@
 Units are SI and stand in the names. Times are seconds since the Unix epoch.
 """
 
-from ovm._cycle.cycle import plan, prepare
-from ovm._cycle.result import Conflict, Plan, Prediction, Reason, SpeedAdvice, Target
-from ovm._cycle.snapshot import Connection, Decision, Snapshot, TrainState
-from ovm._cycle.soundness import timetable_conflicts
+from ovm._cycle import plan, prepare
+from ovm._cycle import Conflict, Plan, Prediction, Reason, SpeedAdvice, Target
+from ovm._cycle import Connection, Decision, Snapshot, TrainState
+from ovm._cycle import timetable_conflicts
 from ovm._dispatch.proposals.measures import carried_out
 from ovm._dispatch.proposals.proposing import propose
 from ovm._dispatch.proposals.terms import Dispatching, Measures, Onward, Proposal
@@ -32,7 +32,7 @@ from ovm._railway.rules import SIGNAL_STANDOFF_M, Rules, Signalling
 from ovm._railway.scale import Scale
 from ovm._railway.timetable import GRAVITY_MPS2, Call, Formation, Handover, Train
 from ovm._railway.works import Closure, Restriction
-from ovm._running.performance import Performance, performance
+from ovm._running import Performance, performance
 
 __all__ = [
     "GRAVITY_MPS2",

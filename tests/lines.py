@@ -22,7 +22,7 @@ from ovm import (
     Track,
     Train,
 )
-from ovm._cycle.itinerary import itinerary_of
+from ovm._running import itinerary_of
 
 UP, DOWN = Direction.UP, Direction.DOWN
 T0 = 1_781_503_200.0  # 2026-06-15 06:00 UTC
@@ -129,7 +129,7 @@ def timed(infrastructure, number, stock, points, departure_s, recovery=0.06):
     railway = Railway(infrastructure, [draft])
     assert not railway.rejected, railway.rejected
     itinerary = itinerary_of(railway, draft)
-    running_s = np.interp(itinerary.path.calls_m, itinerary.course.grid.run_m, itinerary.course.time_s)
+    running_s = itinerary.fastest_s[itinerary.calls]
     calls, dwelt_s = [], 0
     for index, ((station, track_id, stops), run_s) in enumerate(zip(points, running_s, strict=True)):
         at_s = math.ceil(departure_s + run_s * (1 + recovery) + dwelt_s)
@@ -250,10 +250,10 @@ def generate(kind, seed, trains=5, gap_s=(150, 420), rules=None):
 def scheduled_windows(railway, run):
     """(section, start, end) if the train keeps exactly to its timetable."""
     itinerary, rules = itinerary_of(railway, run), railway.rules
-    marks_m = itinerary.course.mark_m
+    points_m = itinerary.points_m
     for visit in itinerary.path.occupations:
-        start_s = np.interp(itinerary.path.routes[visit.route].claim_m, marks_m, itinerary.leave_s) - rules.lead_s
-        yield visit.section, start_s, np.interp(visit.clear_m, marks_m, itinerary.arrival_s) + rules.release_s
+        start_s = np.interp(itinerary.path.routes[visit.route].claim_m, points_m, itinerary.leave_s) - rules.lead_s
+        yield visit.section, start_s, np.interp(visit.clear_m, points_m, itinerary.arrival_s) + rules.release_s
 
 
 def generate_sound(kind, seed, trains=5, slack_s=5):

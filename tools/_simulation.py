@@ -17,8 +17,8 @@ from gateway._ground.posted import observation_of
 from gateway._priorities.book import Book
 from gateway._service.gateway import Gateway
 from gateway._sfera.terms import Terms
-from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, plan, propose
-from ovm._cycle.cycle import advice
+from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, propose
+from ovm._cycle import Planner
 
 ACCEPT_WITHIN_S = 600.0
 _GATEWAY = ("127.0.0.1", 4770)
@@ -49,7 +49,6 @@ class Simulation:
         timetable = simulated_timetable(railway, scenario, dispatching)
         self.gateway = Gateway(Ground(timetable._replace(book=book, sfera=sfera or timetable.sfera)))
         self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
-        self._plan: Callable[[Railway, Snapshot], Plan] = plan
         self._cycle_s = self.world.time_s
         self.cycles = 0
         self.accepted: list[tuple[float, Proposal]] = []
@@ -77,7 +76,7 @@ class Simulation:
             if now_s >= self._cycle_s:
                 self._cycle_s = now_s + CYCLE_S
             railway, snapshot = gateway.begin_cycle(now_s)
-            gateway.end_cycle(result := self._plan(railway, snapshot), now_s)
+            gateway.end_cycle(result := gateway.planner.plan(railway, snapshot), now_s)
             self.send(gateway.tell(now_s, len(gateway.ground.untold)))
             self.cycles += 1
             if self._planned is not None:
@@ -119,7 +118,7 @@ class Simulation:
     def run(self, stepped: Callable[[World], None] | None = None) -> World:
         """Until every train has arrived."""
         if self._planned is None and self.gateway.ground.timetable.dispatching is None:
-            self._plan = advice
+            self.gateway.planner = Planner("advice")
         try:
             while not self.world.done:
                 self.step()

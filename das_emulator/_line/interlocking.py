@@ -172,7 +172,7 @@ class Interlocking:
             self._let_go(train, [index for index in movement.held if visits[index].clear_m <= run_m], now_s)
             for berth in self._berths.of(train):
                 member = berth.parts[train].member
-                if member.leaves and run_m >= max(visits[index].clear_m for index in member.visits):
+                if member.leaves and run_m >= max(visits[index].clear_m for index in member.occupations):
                     berth.gone.add(train)
                     self._review(berth, now_s)
         if run_m == math.inf:
@@ -268,7 +268,7 @@ class Interlocking:
                 return False
             elif berth.phase is Phase.STANDING:
                 sharing = {berth.number, *berth.parts}
-                for index in own.member.visits:
+                for index in own.member.occupations:
                     if index in sections and sharing.issuperset(self._locks[sections[index]]):
                         del sections[index]
             if route == own.exit > own.entry and not berth.gone.issuperset(own.ahead):

@@ -110,7 +110,7 @@ class Berths:
         berths = [berth for berth in self.of(train) if berth.in_force]
         if not berths:
             return holdings_of(path)
-        plain = holdings_of(path, frozenset(visit for berth in berths for visit in berth.parts[train].member.visits))
+        plain = holdings_of(path, frozenset(visit for berth in berths for visit in berth.parts[train].member.occupations))
         # There is one more step, in which it waits for the others to leave any platform that it has taken for them.
         count = plain.routes
         held = [*plain.held, 0]
@@ -150,7 +150,7 @@ class Berths:
             yield Part(
                 train=numbers[member.key],
                 member=member,
-                first=path.occupations[member.visits[0]].route,
+                first=path.occupations[member.occupations[0]].route,
                 entry=entry,
                 exit=min(entry + 1, len(path.routes) - 1),
                 follows=tuple(numbers[other.key] for other in stay.members[:place] if member.arrives),
@@ -168,7 +168,7 @@ def _hold(held: list[int], bits: int, first: int, after: int) -> None:
 
 def _cleared(path: Path, part: Part) -> int:
     """With how many routes a train can get clear of the platform."""
-    others = frozenset(range(len(path.occupations))) - frozenset(part.member.visits)
+    others = frozenset(range(len(path.occupations))) - frozenset(part.member.occupations)
     held = holdings_of(path, others).held
     return max(part.entry + 1, *(granted + 1 for granted, sections in enumerate(held) if sections), 0)
 

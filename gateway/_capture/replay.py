@@ -22,7 +22,8 @@ from gateway._sfera.sessions import Sessions
 from gateway._wire.codec import MalformedError, decode, is_signed
 from gateway._wire.layout import MAGIC
 from gateway._wire.messages import Advice, Frame, Report, SignOff, Targets
-from ovm import Plan, Railway, Snapshot, plan
+from ovm import Plan, Railway, Snapshot
+from ovm._cycle import Planner
 
 CYCLE_S = 5.0
 _ANSWER_S = 0.5
@@ -49,7 +50,7 @@ class Replay:
     def __init__(self, timetables: Timetables, keys: Mapping[int, Permit] | None, cycle_s: float = CYCLE_S) -> None:
         self._timetables, self._keys, self._cycle_s = timetables, keys, cycle_s
         self.gateway: Gateway | None = None
-        self.planner: Callable[[Railway, Snapshot], Plan | None] = plan
+        self.planner: Callable[[Railway, Snapshot], Plan | None] = Planner().plan
         self.began: Callable[[Gateway], None] = lambda gateway: None
         """Is told of each new gateway, before that has heard anything."""
         self.exact = False

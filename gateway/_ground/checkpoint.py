@@ -16,7 +16,7 @@ from gateway._ground.links import Address, Link
 from gateway._ground.tracker import Fix
 from gateway._ground.units import Unit
 from ovm import Call, Plan, SpeedAdvice, Target, TrainState
-from ovm._cycle.result import Carry
+from ovm._cycle import Carry
 
 
 @with_config(ConfigDict(ser_json_inf_nan="constants"))
@@ -59,7 +59,7 @@ def checkpoint(ground: Ground) -> Checkpoint:
         plan_s=None if plan is None else plan.time_s,
         targets={} if plan is None else plan.targets,
         advice={} if plan is None else plan.advice,
-        carry=replace(carry, orders=tuple(carry.orders)),
+        carry=replace(carry, memory=dict(carry.memory), orders=tuple(carry.orders)),
         ended=ground.endings.ended,
         expected=ground.endings.expected,
         newcomers=tuple(sorted(ground.endings.newcomers)),

@@ -29,13 +29,13 @@ from gateway._sfera.terms import Terms
 from gateway._wire.codec import MalformedError, decode
 from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
-from ovm._cycle.lateness import Lateness
-from ovm._cycle.result import Carry
+from ovm._cycle import Lateness
+from ovm._cycle import Carry
 from ovm._dispatch.proposals.measures import with_connections
 from railml._gtfs.listing import Listing
 
 _REFUSAL_GAP_S = 1.0
-_CYCLE_GAP_S = 0.5
+_CYCLE_GAP_S = 0.1
 _NEWCOMER_S = 1.0
 _START_UP_S = 5.0
 """No cycle is asked for until every running train has had time to report once."""
@@ -113,6 +113,8 @@ class Ground:
         self._moved: set[str] = set()
         """Trains whose path has changed since the last snapshot."""
         self.untold: deque[str] = deque()
+        self.with_news = 0
+        """So many of those had new targets when the plan was taken."""
         self._rested_s: float | None = None
 
     @property
@@ -338,9 +340,10 @@ class Ground:
         self.units.forget(now_s - 2 * MAX_AGE_S - silent_s)
         self.refused_s = {key: at_s for key, at_s in self.refused_s.items() if at_s > now_s - _REFUSAL_GAP_S}
         links, targets = self.links.by_train, plan.targets if plan else {}
-        # Those with news come first.
-        order = sorted(links, key=lambda key: targets.get(key, ()) == links[key].targets)
-        self.untold = deque(order if plan is not None else ())
+        # Those with news come first, and then those that the last plan did not get round to.
+        news = [key for key, link in links.items() if targets.get(key, ()) != link.targets]
+        self.untold = deque(dict.fromkeys([*news, *self.untold, *links]) if plan is not None else ())
+        self.with_news = len(news)
 
     def tell(self, most: int, now_s: float) -> list[Datagram]:
         """Sends the plan to the next few trains, so that a caller can hear reports in between."""

@@ -7,7 +7,7 @@ from gateway._priorities import rules
 from gateway._priorities.book import ANY, Book, Key, RuleError
 from gateway._priorities.ledger import FILE, Ledger
 from ovm import Connection, Railway, Train
-from ovm._cycle.workings import turnarounds
+from ovm._cycle import turnarounds
 from ovm._dispatch.priorities import spans
 from ovm._dispatch.regime import Regime
 

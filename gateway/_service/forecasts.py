@@ -8,10 +8,10 @@ from gateway._ground.events import Event, Passage
 from gateway._ground.ground import Ground
 from gateway._ground.tracker import Fix
 from ovm import Prediction
-from ovm._cycle.news import RELIED_ON_S
+from ovm._cycle import RELIED_ON_S
 from ovm._experience.experience import Experience
 from ovm._experience.run import Estimate, Sighting
-from ovm._running.compiled import Floats
+from ovm._compiled import Floats
 
 _UNIT_EVERY_S = 60.0
 """Units report far more often than an estimate has cause to change."""

@@ -37,7 +37,8 @@ from gateway._sfera.sessions import Feed, Sessions
 from gateway._store.lateness import lateness_of, lessons_of
 from gateway._store.schema import open_database
 from gateway._store.store import EVERY_UNIT, Store
-from ovm import Connection, Plan, Railway, Snapshot, plan
+from ovm import Connection, Plan, Railway, Snapshot
+from ovm._cycle import Planner
 
 _log = logging.getLogger("ovm.gateway")
 _JOURNAL = 1000
@@ -51,6 +52,8 @@ class Gateway:
     def __init__(self, ground: Ground, sessions: Sessions | None = None) -> None:
         self.ground, self.sfera = ground, Edge(ground, sessions)
         self.traffic, self.history = Traffic(), History()
+        self.planner = Planner()
+        """For cycles in this process."""
         self.forecasts = Forecasts(ground)
         self.sources: dict[str, Health] = {}
         """The feeds, and those who post observations, by name."""
@@ -135,8 +138,13 @@ class Gateway:
             health.awaited_until_s = max([health.awaited_until_s, *arrivals_s])
         return outcomes
 
+    @property
+    def starts_recording(self) -> bool:
+        """Whether the next cycle begins a new file. A file does not say who is untold, so tell them all first."""
+        return self._recorder is not None and (self._recorder.full or self._rotate)
+
     def begin_cycle(self, now_s: float) -> tuple[Railway, Snapshot]:
-        if self._recorder is not None and (self._recorder.full or self._rotate):
+        if self.starts_recording:
             self._rotate = False
             self._write(Recorder.rotate)
             self._start(now_s)
@@ -172,7 +180,7 @@ class Gateway:
         self._note(notes.Step(note="failed" if result is None else "plan", time_s=now_s))
         self.ground.adopt(result, now_s)
         if result is not None:
-            self.ground.untold.extend(sorted(self.sfera.trains - self.ground.links.by_train.keys()))
+            self.ground.untold.extend(sorted(self.sfera.trains.difference(self.ground.untold)))
         self.history.note(self.ground.tracker.fixes, now_s)
 
     def tell(self, now_s: float, most: int) -> list[Datagram]:
@@ -185,7 +193,7 @@ class Gateway:
 
     def cycle(self, now_s: float) -> list[Datagram]:
         """A whole cycle that takes no time, for a virtual clock."""
-        self.end_cycle(plan(*self.begin_cycle(now_s)), now_s)
+        self.end_cycle(self.planner.plan(*self.begin_cycle(now_s)), now_s)
         return self.tell(now_s, len(self.ground.untold))
 
     def command(self, command: Command, who: str, now_s: float) -> tuple[Order, list[Datagram]]:
@@ -305,6 +313,9 @@ class Gateway:
         return None if permits is None else {unit: permit.trains for unit, permit in permits.items()}
 
     def _start(self, now_s: float) -> None:
+        if self.ground.plan is not None:
+            # A replay of this file begins with a new fleet, in which no train rests. So the live cycle must too.
+            self.ground.plan = self.ground.plan._with(_lineage=None)
         state = checkpoint(self.ground)
         self._note(
             notes.Start(

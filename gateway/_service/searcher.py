@@ -13,7 +13,7 @@ from typing import Literal
 from gateway._cluster.executor import LOCAL, Cluster
 from gateway._ground.board import Question
 from gateway._service.gateway import Gateway
-from gateway._service.planner import Planner
+from gateway._service.worker import Worker
 from ovm import Dispatching
 
 RETRY_S = 1.0
@@ -37,10 +37,11 @@ class Searcher:
     """Set `due` after each cycle. `terms` stand in for those of the timetable."""
 
     def __init__(
-        self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None, cluster: Cluster = LOCAL
+        self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None, cluster: Cluster = LOCAL, now_s: Callable[[], float] = float
     ) -> None:
+        self._now_s = now_s
         self._gateway, self._searches, self._terms = gateway, searches, terms
-        self._planner, self._loaded, self._failures = Planner(True, cluster), False, 0
+        self._worker, self._loaded, self._failures = Worker(True, cluster), False, 0
         self.due = asyncio.Event()
 
     async def run(self) -> None:
@@ -52,16 +53,16 @@ class Searcher:
                 except Exception:
                     await self._recover()
         finally:
-            await self._planner.close()
+            await self._worker.close()
 
     async def _turn(self) -> None:
         ground, searches = self._gateway.ground, self._searches
         if (terms := self._terms or ground.timetable.dispatching) is None:
             searches.status, self._loaded = "off", False
-            await self._planner.close()
+            await self._worker.close()
         elif not self._loaded:
             searches.status = "failed" if self._failures else "starting"
-            await self._planner.prepare(ground.railway, 0.0)
+            await self._worker.prepare(ground.railway, self._now_s())
             searches.status, self._loaded = "ready", True
         await self.due.wait()
         self.due.clear()
@@ -70,7 +71,7 @@ class Searcher:
 
     async def _search(self, question: Question) -> None:
         searches, started_s = self._searches, time.monotonic()
-        found = await self._planner.propose(question.railway, question.snapshot, question.search)
+        found = await self._worker.propose(question.railway, question.snapshot, question.search)
         self._gateway.board.answer(question, found)
         searches.done, searches.took_s, self._failures = searches.done + 1, time.monotonic() - started_s, 0
         for listener in searches.listeners:
@@ -83,5 +84,5 @@ class Searcher:
         self._searches.failed += 1
         self._failures += 1
         self._gateway.board.unanswered(keep=self._failures == 1)
-        await self._planner.close()
+        await self._worker.close()
         await asyncio.sleep(min(RETRY_S * 2 ** min(self._failures - 1, 10), _LONGEST_RETRY_S))

@@ -21,7 +21,7 @@ from gateway._ground.observations import Delivery, Outcome
 from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
-from gateway._service.planner import Planner
+from gateway._service.worker import Worker
 from gateway._service.searcher import Searcher, Searches
 from gateway._sfera.reading import MAX_BYTES
 from gateway._sfera.segment import warm_up
@@ -32,6 +32,8 @@ _log = logging.getLogger("ovm.gateway")
 _RECEIVE_BUFFER_BYTES = 8 << 20
 _BATCH = 50
 """How many datagrams are read, or trains told, before anything else gets its turn."""
+_UNPACED = 500
+"""Up to so many trains are all told at once."""
 
 
 class Timetables(Protocol):
@@ -75,7 +77,7 @@ class Server:
         self.after_cycle: list[Callable[[], None]] = []
         self._timetables, self._started = timetables, False
         self.broker = None if sfera is None else Broker(sfera, [UPWARD], self._published)
-        self._planner, self._searcher = Planner(), Searcher(gateway, self.searches, cluster=cluster)
+        self._worker, self._searcher = Worker(), Searcher(gateway, self.searches, cluster=cluster, now_s=self.now_s)
         self._stack = AsyncExitStack()
         self._wake, self._untold, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
 
@@ -90,8 +92,8 @@ class Server:
         async with AsyncExitStack() as stack:
             self._socket = stack.enter_context(bound(self.listen))
             self.listen = self._socket.getsockname()[:2]
-            stack.push_async_callback(self._planner.close)
-            await self._planner.prepare(self.gateway.ground.railway, self.now_s())
+            stack.push_async_callback(self._worker.close)
+            await self._worker.prepare(self.gateway.ground.railway, self.now_s())
             stack.callback(lambda: self.gateway.close(self.now_s()))
             if self.broker is not None:
                 warm_up(self.gateway.ground.railway)
@@ -211,27 +213,33 @@ class Server:
                 listener()
 
     async def _keep_telling(self) -> None:
-        """The next cycle need not wait for this."""
+        """Trains with news are told at once. Repeating the plan to the others is spread over half a period."""
+        ground = self.gateway.ground
         while True:
             await self._untold.wait()
             self._untold.clear()
-            while self.gateway.ground.untold:
+            pause_s = self.clock.real_s(self.cycles.period_s) / 2 * _BATCH / max(len(ground.untold), _UNPACED)
+            urgent = ground.with_news if len(ground.untold) > _UNPACED else math.inf
+            while ground.untold and not self._untold.is_set():
                 try:
                     self._send(self.gateway.tell(self.now_s(), _BATCH))
                 except Exception:
                     _log.exception("some trains could not be told their plan")
-                await asyncio.sleep(0)
+                urgent -= _BATCH
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(0 if urgent > 0 else pause_s):
+                        await self._untold.wait()
 
     async def _cycle(self) -> None:
         gateway, snapshot, result = self.gateway, None, None
         try:
             if self._timetables is not None:
                 gateway.use(await asyncio.to_thread(self._timetables.at, at_s := self.now_s()), at_s)
-            railway, snapshot = gateway.begin_cycle(self.now_s())
-            result = await self._planner.plan(railway, snapshot)
-            while gateway.ground.untold:
-                await asyncio.sleep(0)
+            while gateway.starts_recording and gateway.ground.untold:
                 self._send(gateway.tell(self.now_s(), _BATCH))
+                await asyncio.sleep(0)
+            railway, snapshot = gateway.begin_cycle(self.now_s())
+            result = await self._worker.plan(railway, snapshot)
             gateway.end_cycle(result, self.now_s())
             self._send(gateway.tell(self.now_s(), _BATCH))
             self._untold.set()

@@ -13,7 +13,7 @@ from gateway._sfera.sessions import Feed, Session, Sessions
 from gateway._sfera.topics import Topic
 from gateway._sfera.windows import next_stop
 from ovm import Snapshot, TrainState
-from ovm._cycle.itinerary import itinerary_of
+from gateway._sfera.running import digest, known
 
 REPEAT_S = 60.0
 """A profile is sent again this often until a unit says that it has it. A broker keeps no event for one that is away."""
@@ -99,10 +99,7 @@ class Feeds:
 
     def _basis(self, key: str) -> str:
         journey, train = self._journey(key), self._ground.railway.trains[key]
-        kept = itinerary_of(self._ground.railway, train).derived
-        if "sfera" not in kept:
-            kept["sfera"] = _digest((train.calls, train.formation))
-        return _digest((journey.segment, kept["sfera"], journey.restrictions, self._ground.timetable.sfera[:-1]))
+        return digest((journey.segment, known(self._ground.railway, train).digest, journey.restrictions, self._ground.timetable.sfera[:-1]))
 
     def _renew(self, key: str, now_s: float) -> None:
         """Versions follow the clock, so that they rise across a restart."""
@@ -117,21 +114,17 @@ class Feeds:
             )
         if moved:
             feed.scales.pop(journey.segment, None)
-            marks_m = itinerary_of(ground.railway, train).course.marks_m
-            marks_m = marks_m if key in ground.operations.rerouted else [0.0, marks_m[-1]]
-            feed.scales[journey.segment] = tuple((run_m, atlas.planned_m(key, run_m)) for run_m in marks_m)
+            points_m = known(ground.railway, train).itinerary.points_m
+            points_m = points_m if key in ground.operations.rerouted else [0.0, points_m[-1]]
+            feed.scales[journey.segment] = tuple((run_m, atlas.planned_m(key, run_m)) for run_m in points_m)
             feed.scales = dict(list(feed.scales.items())[-_SEGMENTS:])
         if key in ground.operations.withheld:
             feed.targets, feed.advice = (), None
         elif plan is not None and key in plan.targets:
             feed.targets, feed.advice = plan.targets[key], plan.advice.get(key)
         elif moved and (len(feed.scales) > 1 or not feed.targets):
-            feed.targets = () if fix is None else (next_stop(itinerary_of(ground.railway, train), fix.state),)
+            feed.targets = () if fix is None else (next_stop(known(ground.railway, train).itinerary, fix.state),)
             feed.advice = None
         feed.speed_mps = 0.0 if fix is None else fix.state.speed_mps
         feed.version = max(feed.version + 1, math.floor(now_s)) % _U32
         feed.issued_s, feed.from_m, feed.basis = now_s, from_m, self._basis(key)
-
-
-def _digest(value: object) -> str:
-    return hashlib.sha256(repr(value).encode()).hexdigest()[:16]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from gateway._ground.links import VALID_S
 from gateway._sfera.documents import Element, duration, element, identification, kmh, remark, stamp, zone
+from gateway._sfera.running import known
 from gateway._sfera.segment import MAJOR, MINOR, point_id, segment_id
 from gateway._sfera.sessions import Feed, Session
 from gateway._sfera.stock import stock_references
@@ -11,13 +12,13 @@ from gateway._sfera.terms import Terms
 from gateway._sfera.topics import Topic
 from gateway._sfera.windows import Schedule, Window
 from ovm import Railway, Reason, Restriction, SpeedAdvice, Train
-from ovm._cycle.itinerary import itinerary_of
-from ovm._cycle.speed_advice import STEP_MPS
+from ovm._cycle import STEP_MPS
 
 _CODES = {Reason.TRAIN_AHEAD: "followTrain", Reason.TRAIN_BEHIND: "trainFollowing"}
 """Any other reason is fixedTime. Some clients drop advice whose code is none of these three."""
 _TYPES = {"hold": "ConstantspeedAdvice", "coast": "CoastingAdvice", "stop": "StopAdvice"}
 _AFTER_S = 3600.0
+_SHORT_OF_M = 0.01
 _LAPSES_S = 300.0
 """An advised speed ends this long after the train should have left its stretch."""
 
@@ -32,7 +33,7 @@ class Journey:
     """A train's feed, with all that it takes to write it."""
 
     def __init__(self, railway: Railway, train: Train, feed: Feed, works: Sequence[Restriction], terms: Terms) -> None:
-        self._train, self._feed, self._terms, self._own = train, feed, terms, itinerary_of(railway, train)
+        self._train, self._feed, self._terms, self._own = train, feed, terms, known(railway, train).itinerary
         self.segment = segment_id(railway, train, terms.country)
         self.restrictions = [
             (*span, work)
@@ -77,25 +78,25 @@ class Journey:
         return element(tag, zone(session.header.recipient), *contents, **names, **more)
 
     def _point(self, window: Window) -> Element:
-        own, (mark, earliest_s, latest_s, departure_s, target) = self._own, window
-        call, held = own.stop[mark] or own.timed[mark], bool(target and target.binding and target.time_bound == "lower")
+        own, (point, earliest_s, latest_s, departure_s, target) = self._own, window
+        call, held = own.stop[point] or own.timed[point], bool(target and target.binding and target.time_bound == "lower")
         departure = element(
             "StoppingPointDepartureDetails",
             departureTime=stamp(departure_s),
             earliestDepartureTime=stamp(departure_s),
-            plannedDepartureTime=stamp(own.leave_s[mark]),
-            minimumDwellTime=duration(own.dwell_s[mark]),
+            plannedDepartureTime=stamp(own.leave_s[point]),
+            minimumDwellTime=duration(own.dwell_s[point]),
         )
         return element(
             "TimingPointConstraints",
-            element("TimingPointReference", element("TP_ID_Reference", TP_ID=point_id(mark))),
-            departure if departure_s is not None and own.stop[mark] else None,
-            TP_latestArrivalTime=stamp(latest_s if mark or own.stop[mark] else departure_s),
-            TP_PlannedLatestArrivalTime=stamp(round(own.arrival_s[mark])) if call and mark else None,
-            arrivalWindow=None if mark == 0 and own.stop[mark] else duration((latest_s or 0) - (earliest_s or 0)),
-            aimEarlyArrival=(held and not own.stop[mark]) or None,
-            TP_StopSkipPass="Stopping_Point" if own.stop[mark] else "Passing_Point",
-            TP_Information="End_of_Journey" if mark == len(own.stop) - 1 else "None",
+            element("TimingPointReference", element("TP_ID_Reference", TP_ID=point_id(point))),
+            departure if departure_s is not None and own.stop[point] else None,
+            TP_latestArrivalTime=stamp(latest_s if point or own.stop[point] else departure_s),
+            TP_PlannedLatestArrivalTime=stamp(round(own.arrival_s[point])) if call and point else None,
+            arrivalWindow=None if point == 0 and own.stop[point] else duration((latest_s or 0) - (earliest_s or 0)),
+            aimEarlyArrival=(held and not own.stop[point]) or None,
+            TP_StopSkipPass="Stopping_Point" if own.stop[point] else "Passing_Point",
+            TP_Information="End_of_Journey" if point == len(own.stop) - 1 else "None",
         )
 
     def _constraints(self) -> Iterator[Element]:
@@ -131,9 +132,8 @@ class Journey:
 
     def _kmh(self, advice: SpeedAdvice) -> int:
         """The advice may have been worked out for a later place than the one at which its stretch begins."""
-        course = self._own.course
-        first, last = course.grid.run_m.searchsorted((self._feed.from_m, advice.until_m))
-        return kmh(course.limit_mps[first:last].min(initial=advice.speed_mps))
+        limits = self._own.course.limits_between(self._feed.from_m, advice.until_m - _SHORT_OF_M)
+        return kmh(min(advice.speed_mps, *(limit_mps for _, limit_mps in limits)))
 
 
 def _words(reason: Reason) -> str:

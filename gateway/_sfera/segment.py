@@ -10,29 +10,30 @@ from collections.abc import Iterator
 from lxml import etree
 
 from gateway._sfera.documents import Element, element, kmh, zone
+from gateway._sfera.running import known
 from ovm import Railway, Station, Train
-from ovm._running.course import course_of
+from ovm._running import course_of
 
 MAJOR, MINOR = "1", "0"
 _CODES = 99_999
 _TOP_MPS = 600 / 3.6
 
 
-def point_id(mark: int) -> str:
-    return f"P{mark}"
+def point_id(point: int) -> str:
+    return f"P{point}"
 
 
 def warm_up(railway: Railway) -> None:
     """Loads the kernels that a profile needs, so that no device waits for that."""
     for train in list(railway.trains.values())[:1]:
-        course_of(railway, train)
+        known(railway, train)
 
 
 def segment_id(railway: Railway, train: Train, country: str) -> str:
     def digest() -> str:
         return hashlib.sha256(b"".join(map(etree.tostring, _parts(railway, train, country)))).hexdigest()[:20]
 
-    return railway._once(("segment", course_of(railway, train), country), digest)
+    return railway.paths[train.key]._memo.once(("segment", course_of(railway, train), country), digest)
 
 
 def segment_profile(railway: Railway, train: Train, country: str, manager: str) -> Element:
@@ -64,36 +65,37 @@ def _location_codes(railway: Railway) -> dict[str, int]:
 
 def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
     """There is a timing point wherever a target can be. Some clients need a location for each: it is the nearest."""
-    path, course = railway.paths[train.key], course_of(railway, train)
-    codes = railway._once("location codes", lambda: _location_codes(railway))
+    path = railway.paths[train.key]
+    itinerary = known(railway, train).itinerary
+    codes = railway._network.memo.once("location codes", lambda: _location_codes(railway))
     stations = [railway.infrastructure.stations.get(c.station) or Station(id=c.station, name="") for c in train.calls]
 
     def location(station: Station) -> list[Element]:
         code = codes.get(station.id, _CODES)
         return [element("teltsi_CountryCodeISO", country), element("teltsi_LocationPrimaryCode", str(code))]
 
-    calls = {course.mark(run_m): index for index, run_m in enumerate(path.calls_m)}
-    signals = {course.mark(route.signal_m): route.signal for route in path.routes if route.signal is not None}
+    calls = {itinerary.point_at(run_m): index for index, run_m in enumerate(path.calls_m)}
+    signals = {itinerary.point_at(route.signal_m): route.signal for route in path.routes if route.signal is not None}
     points, near = [], 0
-    for mark, run_m in enumerate(course.marks_m):
+    for point, run_m in enumerate(itinerary.points_m):
         while near + 1 < len(stations) and sum(path.calls_m[near : near + 2]) / 2 < run_m:
             near += 1
-        station, call = stations[calls.get(mark, near)], train.calls[calls[mark]] if mark in calls else None
-        name = (station.name or station.id) if call else signals.get(mark)
+        station, call = stations[calls.get(point, near)], train.calls[calls[point]] if point in calls else None
+        name = (station.name or station.id) if call else signals.get(point)
         points.append(
             element(
                 "TimingPoint",
                 element("TAF_TAP_LocationReference", *location(station)),
                 element("TP_Name", name=name) if name else None,
                 element("StoppingPointLocation") if call and call.stops else None,
-                TP_ID=point_id(mark),
+                TP_ID=point_id(point),
                 location=run_m,
-                TP_type="Station" if call else "Signal with detection" if mark in signals else "Other",
+                TP_type="Station" if call else "Signal with detection" if point in signals else "Other",
             )
         )
     posts = (
-        element("Signal", element("Signal_ID", signal_ID_Physical=name, location=course.marks_m[mark]))
-        for mark, name in signals.items()
+        element("Signal", element("Signal_ID", signal_ID_Physical=name, location=itinerary.points_m[point]))
+        for point, name in signals.items()
     )
     yield element("SP_Points", *points, *posts)
     areas = (

@@ -11,7 +11,7 @@ from gateway._sfera.documents import Element, element, kmh
 from gateway._sfera.segment import MAJOR, MINOR
 from gateway._sfera.terms import Terms
 from ovm import Formation, Path, Train
-from ovm._running.course import force_at
+from ovm._running import force_at
 
 _SHORT = 65_535
 

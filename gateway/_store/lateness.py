@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from ovm._cycle.lateness import Lateness
+from ovm._cycle import Lateness
 from ovm._experience.experience import Lesson
 
 _SIGNALS = "late signals"

@@ -3,20 +3,17 @@
 Where two trains will ask for one route within seconds of each other, nobody can say which will be first. Advice has
 to take one of them for second, and slowing that one makes it so. Since the choice cannot be avoided, it is made with
 care: the trains around the race are planned both ways. An order that is no race is for the dispatcher to change.
+
+Takes: a resolved fleet. Gives: at most one race, which the next cycle obeys as it would a decision.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
 
-import numpy as np
-
-from ovm._cycle.costs import STOP_SHARE
-from ovm._cycle.envelope import ASKS
-from ovm._cycle.forecast import Forecast
-from ovm._cycle.precedence import Precedence
-from ovm._cycle.precedences import Precedences
-from ovm._cycle.result import Race
-from ovm._cycle.snapshot import Decision
+from ovm._compiled import compiled, routine
+from ovm._cycle.advise import is_waiting
+from ovm._cycle.fleet import Fleet, Forecast, Precedence
+from ovm._cycle.resolve import STOP_SHARE, counts, late_s, leaders_occupation
+from ovm._cycle.terms import Decision, Race
 
 _CLOSE_S = 45.0
 """Two trains race if they are expected to ask within this of each other."""
@@ -35,33 +32,23 @@ Trial = Callable[[Sequence[str], Sequence[Decision]], Sequence[Forecast] | None]
 """Plans some trains alone, with some decisions. It gives None if a decision cannot be kept or a conflict stays."""
 
 
-class _Contest(NamedTuple):
-    asks_s: float
-    precedence: Precedence
-
-
 def decisions(races: Iterable[Race]) -> list[Decision]:
     """For the races that have been turned round."""
     return [Decision(first=race.follower, second=race.leader, section=race.section) for race in races if race.turned]
 
 
-def weigh(
-    precedences: Precedences, races: Sequence[Race], trial: Trial, section_name: Callable[[int], str]
-) -> list[Race]:
-    """The race that is nearest and has not lately been weighed, if there is one. Conflicts must be resolved."""
+def weigh(fleet: Fleet, races: Sequence[Race], trial: Trial, section_name: Callable[[int], str]) -> list[Race]:
+    """The race that is nearest and has not lately been weighed, if there is one."""
+    _find_races(fleet)
     weighed = {frozenset((race.leader, race.follower)) for race in races}
-    contests = (
-        contest
-        for contest in _contests(precedences)
-        if frozenset((contest.precedence.leader.key, contest.precedence.follower.key)) not in weighed
-    )
-    if (contest := min(contests, key=lambda own: own.asks_s, default=None)) is None:
+    found = map(fleet.precedences.__getitem__, fleet.harvest.races)
+    new = (own for own in found if frozenset((own.leader.key, own.follower.key)) not in weighed)
+    if (precedence := min(new, key=_asks_s, default=None)) is None:
         return []
-    precedence = contest.precedence
-    leader, follower = precedence.leader, precedence.follower
-    section = section_name(leader.itinerary.blocking.section.item(precedence.visits.item(0)))
-    race = Race(leader.key, follower.key, section, leader.now_s + _AGAIN_S, turned=True)
-    keys = _around(precedences, precedence)
+    section = section_name(leaders_occupation(precedence, _first_section(precedence)).section)
+    until_s = fleet.conditions.now_s + _AGAIN_S
+    race = Race(precedence.leader.key, precedence.follower.key, section, until_s, turned=True)
+    keys = _around(fleet, precedence)
     turned = trial(keys, decisions([*races, race]))
     if turned is not None and (asks_s := _winner_asks_s(precedence, turned)) is not None:
         kept = trial(keys, decisions(races))
@@ -70,37 +57,56 @@ def weigh(
     return [race._replace(turned=False)]
 
 
-def _contests(precedences: Precedences) -> Iterator[_Contest]:
-    for number in precedences.waiting():
-        precedence = precedences[number]
-        leader, follower = precedence.leader, precedence.follower
-        if precedence.leader_entry is None or not len(precedence.visits):
-            continue
-        asks_s = leader.by_route.item(ASKS, precedence.leader_entry)
-        is_near = _SOONEST_S < asks_s - leader.now_s < _FURTHEST_S
-        is_close = follower.unheld_asks_s.item(precedence.entry) < asks_s + _CLOSE_S
-        if is_near and is_close and all(own.advised and own.followed for own in (leader, follower)):
-            yield _Contest(asks_s, precedence)
+@routine
+def _asks_s(precedence: Precedence) -> float:
+    return precedence.leader.routes[precedence.leading.entry].asks_s
 
 
-def _around(precedences: Precedences, precedence: Precedence) -> list[str]:
+@routine
+def _first_section(precedence: Precedence) -> int:
+    for section in range(len(precedence.leading.sections)):
+        if counts(precedence, section):
+            return section
+    return -1
+
+
+@routine
+def _is_steered(train: Forecast) -> bool:
+    return train.news.is_advised and train.news.is_followed
+
+
+@compiled
+def _find_races(fleet: Fleet) -> None:
+    fleet.harvest.races.clear()
+    for precedence in fleet.precedences:
+        if precedence.is_first_come and is_waiting(precedence) and _first_section(precedence) >= 0:
+            asks_s = _asks_s(precedence)
+            is_near = _SOONEST_S < asks_s - fleet.conditions.now_s < _FURTHEST_S
+            is_close = precedence.follower.routes[precedence.trailing.entry].unheld_asks_s < asks_s + _CLOSE_S
+            if is_near and is_close and _is_steered(precedence.leader) and _is_steered(precedence.follower):
+                fleet.harvest.races.append(precedence.number)
+
+
+def _around(fleet: Fleet, precedence: Precedence) -> list[str]:
     """The two trains, and those that come soonest of the ones that they meet."""
     rivals = precedence.leader, precedence.follower
-    others = {other for own in rivals for other in precedences.neighbours(own)} - set(rivals)
-    soonest = sorted(others, key=lambda own: (own.at.earliest_s > own.now_s and own.at.earliest_s, own.key))
-    return [own.key for own in (*rivals, *soonest)][:_MOST_TRAINS]
+    met = (fleet.precedences[number] for train in rivals for number in train.order.precedences)
+    others = {train for own in met for train in (own.leader, own.follower)} - set(rivals)
+    now_s = fleet.conditions.now_s
+    soonest = sorted(others, key=lambda train: (max(train.at.earliest_s, now_s), train.key))
+    return [train.key for train in (*rivals, *soonest)][:_MOST_TRAINS]
 
 
 def _winner_asks_s(precedence: Precedence, turned: Sequence[Forecast]) -> float | None:
     """When the follower asks if it is put first. None unless advice alone would bring that about."""
-    by_key = {own.key: own for own in turned}
-    winner, loser = by_key.get(precedence.follower.key), by_key.get(precedence.leader.key)
-    if winner is None or loser is None or loser.alone or precedence.leader_entry is None:
+    by_key = {train.key: train for train in turned}
+    winner = by_key.get(precedence.follower.key)
+    loser = by_key.get(precedence.leader.key)
+    if winner is None or loser is None or loser.holds.is_left_alone:
         return None
-    asks_s: float = winner.by_route.item(ASKS, precedence.entry)
-    return asks_s if asks_s + _APART_S < loser.by_route.item(ASKS, precedence.leader_entry) else None
+    asks_s = winner.routes[precedence.trailing.entry].asks_s
+    return asks_s if asks_s + _APART_S < loser.routes[precedence.leading.entry].asks_s else None
 
 
-def _delay_s(forecasts: Iterable[Forecast]) -> float:
-    lates_s = [forecast.late_s() for forecast in forecasts]
-    return float(sum(own[-1] + STOP_SHARE * np.sum(own[:-1]) for own in lates_s))
+def _delay_s(trains: Iterable[Forecast]) -> float:
+    return float(sum(own[-1] + STOP_SHARE * own[:-1].sum() for own in map(late_s, trains)))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ovm._dispatch.model import DURATION, EARLIEST, USES, Model
 from ovm._dispatch.plan import HOLDER, NEXT, OWNER, PREVIOUS, RELEASE, SEAT, TIME, Plan
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 
 @lean_kernel

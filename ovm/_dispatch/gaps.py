@@ -5,7 +5,7 @@ A label is one way by which a train that is not in the plan gets into an operati
 
 from ovm._dispatch.model import DURATION, LATEST, NEVER, USES, Model
 from ovm._dispatch.plan import DEADLINE, HOLDER, NEXT, OWNER, PREVIOUS, RANK, RELEASE, TIME, VICTIM, Plan, follower
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 OP, FROM, START, SPENT, DEPTH, RIVAL, MORE = range(7)
 """Columns of a label. Its rival was taken up before it at this operation. More says that later gaps are untried."""

@@ -1,6 +1,6 @@
 """A binary heap of (priority, item) rows, least first. Row 0 holds the size."""
 
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 
 @lean_kernel

@@ -38,7 +38,7 @@ from ovm._dispatch.model import DURATION, EARLIEST, LATEST, NEVER, NEXTS, USES, 
 from ovm._dispatch.outlook import FLOOR, KNEE, SLOPE, SOONEST, look_ahead
 from ovm._dispatch.plan import COST, DEADLINE, Plan, put_in
 from ovm._dispatch.timing import cost_at
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 _FINE = 64
 """Costs of labels are multiplied by this, so that small weights do not round to nothing."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._running.compiled import Ints
+from ovm._compiled import Ints
 
 NEVER = 1 << 50
 TRAIN, EARLIEST, LATEST, DURATION, USES, NEXTS, COSTS = range(7)

@@ -2,7 +2,7 @@
 
 from ovm._dispatch.model import COSTS, DURATION, EARLIEST, NEVER, NEXTS, Model
 from ovm._dispatch.timing import cost_at
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 SOONEST, FLOOR, SLOPE, KNEE = range(4)
 """The first time at which it can start. From a start at t on, the cost is at least floor + slope * max(t - knee, 0)."""

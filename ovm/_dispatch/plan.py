@@ -9,7 +9,7 @@ import numpy as np
 
 from ovm._dispatch.heap import push
 from ovm._dispatch.model import NEVER, TRAIN, USES, Model
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 PREVIOUS, NEXT, TIME, RANK, COST, DEADLINE, VICTIM, IN_EARLY, IN_LATE, CHANGED = range(10)
 """Columns of a start. Ranks rise along every arc, even one of no length, and are -1 off the route.

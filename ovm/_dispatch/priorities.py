@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
-from ovm._cycle.snapshot import Connection
+from ovm._cycle import Connection
 from ovm._railway.path import Path
 from ovm._railway.railway import Railway
 
@@ -48,7 +48,7 @@ def stations_along(railway: Railway, path: Path) -> list[tuple[float, str]]:
                     found.append((start_m + along_m, station))
         return sorted(found)
 
-    return railway._once(("stations along", path), find)
+    return path._memo.once("stations along", find)
 
 
 def spans(railway: Railway, key: str, sections: Sections) -> list[tuple[float, str]]:
@@ -66,7 +66,7 @@ def spans(railway: Railway, key: str, sections: Sections) -> list[tuple[float, s
                 found.append((from_m if found else 0.0, name))
         return found or [(0.0, ELSEWHERE)]
 
-    return railway._once(("priority sections", path, sections), find)
+    return path._memo.once(("priority sections", sections), find)
 
 
 def section_at(own: list[tuple[float, str]], run_m: float) -> str:

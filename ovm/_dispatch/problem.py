@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ovm._dispatch.model import Model, Operation, Schedule, build
-from ovm._running.compiled import Ints
+from ovm._compiled import Ints
 
 Route = tuple[int, ...]
 """The operations that one train takes."""

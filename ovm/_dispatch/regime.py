@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from ovm._cycle.snapshot import Connection
+from ovm._cycle import Connection
 from ovm._railway.timetable import Call, Train
 
 DESTINATION, STOPS = "destination", "stops"

@@ -23,7 +23,7 @@ from ovm._dispatch.plan import (
     note,
 )
 from ovm._dispatch.timing import cost_at
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 _TICKS = 16
 """A rank is the time, with this many bits below it to order the starts of one second."""

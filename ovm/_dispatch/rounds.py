@@ -13,7 +13,7 @@ from ovm._dispatch.model import LATEST, NEVER, USES, Model
 from ovm._dispatch.outlook import FLOOR
 from ovm._dispatch.plan import NEXT, RANK, TIME, Kept, Plan, conclude, take_out
 from ovm._dispatch.ripple import redate, retime
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 MOST_TRAINS = 5
 _REPAIRS = 3

@@ -13,7 +13,7 @@ from ovm._dispatch.model import EARLIEST, NEVER, TRAIN, USES, Model, Schedule
 from ovm._dispatch.plan import Kept, Plan, conclude, empty, load
 from ovm._dispatch.ripple import redate, retime
 from ovm._dispatch.rounds import MOST_TRAINS, bar, record, run
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 _TRIES = ((300, 0.1), (-1, 1000.0), (NEVER // 4, 0.1))
 """The push and the greed of each try at a first way. The greedy one gets through where there are too many ways."""

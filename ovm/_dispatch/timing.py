@@ -1,7 +1,7 @@
 """What a start costs at a given time."""
 
 from ovm._dispatch.model import COSTS
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 
 @lean_kernel

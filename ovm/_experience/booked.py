@@ -8,7 +8,7 @@ import numpy as np
 
 from ovm._railway.path import Path
 from ovm._railway.timetable import Train
-from ovm._running.compiled import Floats
+from ovm._compiled import Floats
 
 _RATE_MPS2 = 0.6
 """How briskly a train is taken to start and to stop, to share out the booked time between two calls."""

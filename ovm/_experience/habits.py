@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ovm._running.compiled import Floats, Ints
+from ovm._compiled import Floats, Ints
 
 What = Literal["arrival delay", "departure delay", "running time", "dwell", "reading", "lately", "own delay"]
 

@@ -7,7 +7,7 @@ error: least squares in which each case counts by the inverse of the error that 
 
 import numpy as np
 
-from ovm._running.compiled import Floats, Ints
+from ovm._compiled import Floats, Ints
 
 TERMS = {
     "general drift": 0.0,

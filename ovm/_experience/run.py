@@ -11,7 +11,7 @@ from ovm._experience.habits import Habit, Habits
 from ovm._experience.recovery import TERMS, Recovery, cells_of, rows_of
 from ovm._railway.path import Path
 from ovm._railway.timetable import Train
-from ovm._running.compiled import Floats, Ints
+from ovm._compiled import Floats, Ints
 
 _PARTS = 5
 """The line between two calls is cut into so many, each with its own usual reading."""

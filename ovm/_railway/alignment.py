@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from ovm._railway.infrastructure import Direction, SpeedLimit, Track
@@ -17,8 +18,9 @@ Placed = Sequence[tuple[float, Leg]]
 """Legs, each with the `run_m` at its start."""
 
 
+@lru_cache(maxsize=1 << 14, typed=True)
 def to_mm(run_m: float) -> float:
-    """Rounds, so that sums of the same lengths in another order compare equal."""
+    """Rounds, so that sums of the same lengths in another order compare equal. Paths also share the floats."""
     return round(run_m, 3)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
+_NO_CATEGORIES: Mapping[str, float] = {}
+
 
 class Direction(IntEnum):
     """Up is towards rising positions. The value is the sign of a move."""
@@ -52,7 +54,7 @@ class SpeedLimit:
     to_m: float
     direction: Direction
     speed_mps: float
-    by_category_mps: Mapping[str, float] = field(default_factory=dict)
+    by_category_mps: Mapping[str, float] = field(default_factory=lambda: _NO_CATEGORIES)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

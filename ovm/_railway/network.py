@@ -2,14 +2,15 @@
 
 import heapq
 import math
-from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from copy import copy
 from itertools import count
 from typing import NamedTuple
 
-from ovm._railway.infrastructure import Direction, Infrastructure, Link, Place, Track
+from ovm._railway.exits import Exits
+from ovm._railway.infrastructure import Direction, Infrastructure, Place, Track
+from ovm._railway.memo import Memo
 from ovm._railway.sections import Sections
 from ovm._railway.steering import FREE, Courses, Steering
 
@@ -24,6 +25,8 @@ _DETOUR_M = 30_000.0
 """Once one track of a station is reached, the search for its other tracks goes only this much further."""
 _UNDECLARED_COST_M = 1e7
 """The price of a way that leaves the declared routes. It is above that of any way round."""
+_MOST_WAYS = 10_000
+"""So many searches are remembered. All of a country's would take more memory than its paths."""
 
 
 class Leg(NamedTuple):
@@ -56,7 +59,8 @@ class Way(NamedTuple):
 
 _Node = Place | tuple[Place, Courses]
 """How far a search has come. Within declared routes, the same place may be reached with different ways on."""
-_Step = tuple[_Node, Leg] | None
+_Step = tuple[_Node, Place, float, float | None] | None
+"""The last leg to a node: from which node and place, to which position, and the speed over its switch."""
 
 
 class Network:
@@ -65,16 +69,9 @@ class Network:
     def __init__(self, infrastructure: Infrastructure) -> None:
         self.infrastructure = infrastructure
         self.sections = Sections(infrastructure)
+        self.memo = Memo()
         self.has_cab_signals = any(signal.cab for track in infrastructure.tracks.values() for signal in track.signals)
-        self._exits: dict[Place, list[Link]] = defaultdict(list)
-        for link in infrastructure.links:
-            self._exits[link.leaves].append(link)
-            if not link.one_way:
-                back = link.back()
-                self._exits[back.leaves].append(back)
-        self._junctions: dict[tuple[str, Direction], list[float]] = defaultdict(list)
-        for place in sorted(self._exits):
-            self._junctions[place.track, place.direction].append(place.pos_m)
+        self._exits = Exits(infrastructure.links)
         self._station_tracks: dict[str, list[str]] = defaultdict(list)
         self._wrong_line: set[tuple[str, Direction]] = set()
         for track in infrastructure.tracks.values():
@@ -101,8 +98,11 @@ class Network:
         """Whether a move goes against its track's usual direction, for longer than a station takes."""
         return (leg.track, leg.direction) in self._wrong_line and leg.length_m > _STATION_M
 
-    def _open(self, leg: Leg) -> bool:
-        if self._disabled_m and any(leg.touches(*stretch) for stretch in self._disabled_m.get(leg.track, ())):
+    def _is_open(self, place: Place, to_m: float) -> bool:
+        if not self._closed and place.track not in self._disabled_m:
+            return True
+        leg = Leg(place.track, place.pos_m, to_m, place.direction)
+        if any(leg.touches(*stretch) for stretch in self._disabled_m.get(leg.track, ())):
             return False
         if not self._closed:
             return True
@@ -125,6 +125,8 @@ class Network:
                 # Only the whole path shows whether a goal that no declared route leads to can be done without.
                 for goal, way in self._search(start, goals, frozenset(via), reach_m, None).items():
                     found.setdefault(goal, Way(way.cost_m + _UNDECLARED_COST_M, way.legs))
+            if len(self._ways) >= _MOST_WAYS:
+                self._ways.clear()
             self._ways[key] = found
         return self._ways[key]
 
@@ -132,9 +134,9 @@ class Network:
         """Where a track has a switch, rather than a plain joint with the next."""
         found = set()
         for direction in Direction:
-            for pos_m in self._junctions.get((track, direction), ()):
-                links = self._exits[Place(track, pos_m, direction)]
-                branches = len(links) > 1 or len(self._exits.get(links[0].enters.turned(), ())) > 1
+            for pos_m in self._exits.along(track, direction).places_m:
+                links = self._exits.at(Place(track, pos_m, direction))
+                branches = len(links) > 1 or len(self._exits.at(links[0].enters.turned())) > 1
                 if branches or links[0].diverging or pos_m != self.infrastructure.tracks[track].far_end_m(direction):
                     found.add(pos_m)
         return sorted(found)
@@ -142,7 +144,7 @@ class Network:
     def between_switches(self, place: Place) -> Place:
         """The middle of the plain track that a place lies on."""
         track = self.infrastructure.tracks[place.track]
-        switches_m = [pos_m for direction in Direction for pos_m in self._junctions.get((track.id, direction), ())]
+        switches_m = [pos_m for direction in Direction for pos_m in self._exits.along(track.id, direction).places_m]
         low_m = max((pos_m for pos_m in switches_m if pos_m < place.pos_m), default=track.begin_m)
         high_m = min((pos_m for pos_m in switches_m if pos_m >= place.pos_m), default=track.end_m)
         return place._replace(pos_m=(low_m + high_m) / 2)
@@ -156,7 +158,7 @@ class Network:
             step_m = min(length_m, abs(end_m - place.pos_m))
             legs.append(Leg(place.track, place.pos_m + step_m * place.direction, place.pos_m, place.direction.opposite))
             length_m -= step_m
-            links = self._exits.get(Place(place.track, end_m, place.direction))
+            links = self._exits.at(Place(place.track, end_m, place.direction))
             if not links:
                 break
             place = min(links, key=lambda link: link.diverging).enters
@@ -171,6 +173,7 @@ class Network:
         found: dict[Place, Way] = {}
         # A place is entered by a leg from an earlier place, and then a link unless it is a goal.
         came: dict[_Node, _Step] = {}
+        cheapest_m: dict[_Node, float] = {}
         tie = count()
         heap: list[tuple[float, int, Place, bool, float | None, _Step, Courses]] = []
         heap.append((0.0, next(tie), start, False, None, None, steering.at(start) if steering else FREE))
@@ -192,30 +195,23 @@ class Network:
             factor = _WRONG_LINE_FACTOR if (place.track, place.direction) in self._wrong_line else 1.0
             factor = _VIA_FACTOR if place.track in via else factor
             for goal in goals_by_track.get((place.track, place.direction), ()):
-                if (goal.pos_m - place.pos_m) * place.direction >= 0:
-                    leg = Leg(place.track, place.pos_m, goal.pos_m, place.direction, switch_mps)
-                    if self._open(leg) and (not steering or steering.along(courses, place, goal.pos_m) is not None):
-                        heapq.heappush(
-                            heap, (cost_m + leg.length_m * factor, next(tie), goal, True, None, (node, leg), FREE)
-                        )
-            for link in self._links_ahead(place):
-                if allowed is not None and link.enters.track not in allowed:
+                length_m = (goal.pos_m - place.pos_m) * place.direction
+                is_open = length_m >= 0 and self._is_open(place, goal.pos_m)
+                if is_open and (not steering or steering.along(courses, place, goal.pos_m) is not None):
+                    step = node, place, goal.pos_m, switch_mps
+                    heapq.heappush(heap, (cost_m + length_m * factor, next(tie), goal, True, None, step, FREE))
+            for link in self._exits.ahead(place):
+                to_m = link.leaves.pos_m
+                onward_m = cost_m + abs(to_m - place.pos_m) * factor + _DIVERGING_COST_M * link.diverging
+                if onward_m > give_up_m or (allowed is not None and link.enters.track not in allowed):
                     continue
-                leg = Leg(place.track, place.pos_m, link.leaves.pos_m, place.direction, switch_mps)
-                onward_m = cost_m + leg.length_m * factor + _DIVERGING_COST_M * link.diverging
                 onward = steering.over(courses, place, link) if steering else FREE
-                if onward is not None and self._open(leg):
-                    heapq.heappush(heap, (onward_m, next(tie), link.enters, False, link.speed_mps, (node, leg), onward))
+                reached = (link.enters, onward) if onward else link.enters
+                if onward is not None and onward_m < cheapest_m.get(reached, math.inf) and self._is_open(place, to_m):
+                    cheapest_m[reached] = onward_m
+                    step = node, place, to_m, switch_mps
+                    heapq.heappush(heap, (onward_m, next(tie), link.enters, False, link.speed_mps, step, onward))
         return found
-
-    def _links_ahead(self, place: Place) -> Iterator[Link]:
-        positions = self._junctions.get((place.track, place.direction), [])
-        if place.direction is Direction.UP:
-            ahead = positions[bisect_left(positions, place.pos_m) :]
-        else:
-            ahead = positions[: bisect_right(positions, place.pos_m)]
-        for pos_m in ahead:
-            yield from self._exits[Place(place.track, pos_m, place.direction)]
 
 
 def _worth_seeking_m(cost_m: float) -> float:
@@ -226,9 +222,9 @@ def _worth_seeking_m(cost_m: float) -> float:
 def _trace(step: _Step, came: dict[_Node, _Step]) -> tuple[Leg, ...]:
     legs = []
     while step is not None:
-        node, leg = step
-        if leg.length_m > 0:
-            legs.append(leg)
+        node, place, to_m, switch_mps = step
+        if to_m != place.pos_m:
+            legs.append(Leg(place.track, place.pos_m, to_m, place.direction, switch_mps))
         step = came[node]
     return tuple(reversed(legs))
 

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ovm._railway.infrastructure import Place
+from ovm._railway.memo import Memo
 from ovm._railway.network import Leg
 
 OVERRUN_M = 100.0
@@ -69,6 +70,10 @@ class Path:
     gradients: tuple[tuple[float, float], ...]
     resistances: tuple[tuple[float, float], ...] = ()
     misfits: tuple[Misfit, ...] = ()
+
+    @cached_property
+    def _memo(self) -> Memo:
+        return Memo()
 
     @cached_property
     def climbs(self) -> tuple[tuple[float, float], ...]:

@@ -1,9 +1,9 @@
 """The whole static model: a network, its rules, and the trains that have a path on it."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from copy import copy
 from dataclasses import replace
-from typing import Any, TypeVar
+from functools import cached_property
 
 from ovm._railway.infrastructure import Infrastructure
 from ovm._railway.network import Network
@@ -15,7 +15,39 @@ from ovm._railway.stock import Stock
 from ovm._railway.survey import survey
 from ovm._railway.timetable import Train
 
-_T = TypeVar("_T")
+
+class _Surveyor:
+    """What all timetables on one infrastructure share: its network, and the paths that have been found on it."""
+
+    def __init__(self, infrastructure: Infrastructure, rules: Rules) -> None:
+        self._infrastructure = infrastructure
+        self._rules = rules
+        self._paths: dict[Hashable, Path | str] = {}
+
+    @cached_property
+    def network(self) -> Network:
+        return Network(signalled(self._infrastructure, self._rules))
+
+    @cached_property
+    def _needs_formations(self) -> bool:
+        """Routes in the cab depend on how a train brakes, and a tunnel's drag on its shape."""
+        return self.network.has_cab_signals or any(track.tunnels for track in self._infrastructure.tracks.values())
+
+    def path_of(self, train: Train) -> Path | str:
+        """Or else why it has none."""
+        pattern = tuple(
+            value
+            for c in train.calls
+            for value in (c.station, c.track, c.stops, c.reverses, c.via, c.through, c._head, c._is_called_on)
+        )
+        stock = train.formations if self._needs_formations else tuple(own.length_m for own in train.formations)
+        key = pattern, stock, train.category, train.speed_profiles
+        if key not in self._paths:
+            try:
+                self._paths[key] = survey(self.network, train, self._rules)
+            except NoPathError as error:
+                self._paths[key] = str(error)
+        return self._paths[key]
 
 
 class Railway:
@@ -29,7 +61,7 @@ class Railway:
     ) -> None:
         self.infrastructure = infrastructure
         self.rules = rules or Rules()
-        self._shared: dict[Hashable, Any] = {}
+        self._surveyor = _Surveyor(infrastructure, self.rules)
         self._known_stock: Stock | None = None
         self._admit(trains, None)
 
@@ -60,7 +92,7 @@ class Railway:
 
     @property
     def _network(self) -> Network:
-        return self._once("network", lambda: Network(signalled(self.infrastructure, self.rules)))
+        return self._surveyor.network
 
     @property
     def _stock(self) -> Stock:
@@ -68,12 +100,9 @@ class Railway:
             self._known_stock = Stock(self.trains, self.paths)
         return self._known_stock
 
-    def _once(self, key: Hashable, compute: Callable[[], _T]) -> _T:
-        """Remembers a result that depends on nothing but the infrastructure, the rules and its key."""
-        if key not in self._shared:
-            self._shared[key] = compute()
-        result: _T = self._shared[key]
-        return result
+    def _path(self, train: Train) -> Path | str:
+        """Of any train, or else why it has none."""
+        return self._surveyor.path_of(train)
 
     def _admit(self, trains: Iterable[Train], before: "Railway | None") -> None:
         admitted: dict[str, Train] = {}
@@ -81,14 +110,14 @@ class Railway:
         rejected: dict[str, str] = {}
         self._by_number: dict[str, list[Train]] = {}
         self._known_stock = None
-        self._per_train: dict[str, Any] = {}
-        for train in sorted(trains, key=lambda train: (train.departure_s, train.key)):
-            if before is not None and before.trains.get(train.key) is train:
-                path: Path | str = before.paths[train.key]
-                if train.key in before._per_train:
-                    self._per_train[train.key] = before._per_train[train.key]
-            else:
-                path = self._path(train)
+        ordered = sorted(trains, key=lambda train: (train.departure_s, train.key))
+        known = {} if before is None else before.trains
+        new = [train for train in ordered if known.get(train.key) is not train]
+        # Trains from one place need the same searches, and the network remembers only the latest.
+        new.sort(key=lambda train: train.calls[0].station)
+        found = {id(train): self._path(train) for train in new}
+        for train in ordered:
+            path = found[id(train)] if before is None or id(train) in found else before.paths[train.key]
             if isinstance(path, str):
                 rejected[train.key] = path
                 continue
@@ -97,21 +126,3 @@ class Railway:
         self.trains: Mapping[str, Train] = admitted
         self.paths: Mapping[str, Path] = paths
         self.rejected: Mapping[str, str] = rejected
-
-    def _path(self, train: Train) -> Path | str:
-        def attempt() -> Path | str:
-            try:
-                return survey(self._network, train, self.rules)
-            except NoPathError as error:
-                return str(error)
-
-        pattern = tuple(
-            (c.station, c.track, c.stops, c.reverses, c.via, c.through, c._head, c._is_called_on) for c in train.calls
-        )
-        # Routes in the cab depend on how the train brakes, and a tunnel's drag on its shape.
-        in_full = self._network.has_cab_signals or self._once("tunnels", self._has_tunnels)
-        stock = train.formations if in_full else tuple(formation.length_m for formation in train.formations)
-        return self._once(("path", pattern, stock, train.category, train.speed_profiles), attempt)
-
-    def _has_tunnels(self) -> bool:
-        return any(track.tunnels for track in self.infrastructure.tracks.values())

@@ -48,6 +48,9 @@ class Sections:
     def __len__(self) -> int:
         return len(self.names)
 
+    def track_number(self, track: str) -> int:
+        return self._first_piece[track]
+
     def along(self, track: str, from_m: float, to_m: float) -> Iterator[tuple[int, float, float]]:
         """(section, entry, exit) for each piece of a move on one track, in running order."""
         borders, first = self._borders[track], self._first_piece[track]

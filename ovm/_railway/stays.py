@@ -30,13 +30,13 @@ class Passing(NamedTuple):
 
 
 class Member(NamedTuple):
-    """`visits` are the train's occupations of the stay's sections while it is there."""
+    """`occupations` are the train's occupations of the stay's sections while it is there."""
 
     key: str
     call: int
     arrives: bool
     leaves: bool
-    visits: tuple[int, ...]
+    occupations: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -126,18 +126,18 @@ def _standing(path: Path, call: int) -> list[int]:
     """The occupations that a train holds while it stands at a call. At its origin, those beneath it."""
     at_m = path.calls_m[call]
     if call == 0:
-        return [index for index, visit in enumerate(path.occupations) if visit.enter_m < 0] or [0]
+        return [index for index, occupation in enumerate(path.occupations) if occupation.enter_m < 0] or [0]
     return [
         index
-        for index, visit in enumerate(path.occupations)
-        if path.routes[visit.route].signal_m < at_m < visit.clear_m
+        for index, occupation in enumerate(path.occupations)
+        if path.routes[occupation.route].signal_m < at_m < occupation.clear_m
     ]
 
 
-def _widened(path: Path, visits: list[int], sections: frozenset[int]) -> tuple[int, ...]:
+def _widened(path: Path, occupations: list[int], sections: frozenset[int]) -> tuple[int, ...]:
     """With those just before and after that lie on a section where another member stands."""
-    first = visits[0]
-    last = visits[-1]
+    first = occupations[0]
+    last = occupations[-1]
     while first > 0 and path.occupations[first - 1].section in sections:
         first -= 1
     while last + 1 < len(path.occupations) and path.occupations[last + 1].section in sections:

@@ -1,7 +1,7 @@
 """Which trains of a railway give vehicles to which, looked up by train."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ovm._railway.path import Path
@@ -26,8 +26,6 @@ class Stock:
         for stay in self.stays:
             for member in stay.members:
                 self._memberships[member.key].append(Membership(stay, member))
-        self.ties: dict[Hashable, object] = {}
-        """For the cycle, which works out once what each pair of trains has to do with the stays."""
 
     def memberships(self, key: str) -> list[Membership]:
         return self._memberships.get(key, [])

@@ -1,167 +1,156 @@
-"""A path as one formation runs it: the grid, the fastest run over it, and the marks that a cycle asks about."""
+"""A path as one formation runs it. Trains with the same path and formation share one, and it never changes.
+
+    pieces   |   limit, slope   |        |      |              the line, wherever something in it changes
+    phases   | accelerate|  |  cruise        |brake|           the fastest run, as steady accelerations
+    points   o       o   o    o          o   o     o           all that a cycle asks about
+
+The points are the calls, the signals, the places where a route is claimed or a section cleared, and the feet of
+climbs. Routes and occupations name points by their number.
+"""
 
 import math
-from bisect import bisect_left
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
 
-import numpy as np
-from numpy.typing import NDArray
-
-from ovm._railway.path import Path
-from ovm._railway.railway import Railway
-from ovm._railway.timetable import GRAVITY_MPS2, Formation, Train
-from ovm._running.compiled import Floats, Ints
-from ovm._running.kernels import TABLE_STEP_MPS, Grid, brake_back, fastest, momentum_needed
-
-STEP_M = 20.0
-_FEWEST_STEPS = 100
-
-Restrictions = tuple[tuple[float, float, float], ...]
-"""Further speed limits: (from run_m, to run_m, speed in m/s)."""
+from ovm._compiled import InPython, Record, Ref, Single, Table, record, routine
+from ovm._running.traction import Traction
 
 
-@dataclass(frozen=True, eq=False)
-class Course:
-    """`speed_mps` and `time_s` are the fastest run at the grid's nodes, dwells left out.
+@record
+class Piece(Record):
+    """A limit binds until the tail has left it. `end_mps` is the most at `to_m` that meets all later limits and stops."""
 
-    Marks are the few nodes at which something happens: calls, signals, claims and clearing points.
-    `foot[m]` is the last mark up to m at which the train could be held and still get over the climbs ahead.
+    from_m: float
+    to_m: float
+    limit_mps: float
+    end_mps: float
+    slope_mps2: float
+    traction: Ref[Traction]
+
+
+@record
+class Phase(Record):
+    """It lasts as far as the next. The last one is the end of the run."""
+
+    from_m: float
+    time_s: float
+    speed_mps: float
+
+
+@record
+class Run(Record):
+    """The fastest run with a share of the tractive effort, dwells left out.
+
+    With a price, it coasts wherever a second saves more energy than that.
     """
 
-    grid: Grid
-    path: Path
-    formations: tuple[Formation, ...]
-    """Those that the grid's `stock` counts."""
-    speed_mps: Floats
-    time_s: Floats
-    mark_node: Ints
-    mark_m: Floats
-    foot: Ints
-
-    @cached_property
-    def limit_mps(self) -> Floats:
-        """Few trains need this and the next, and they would be a quarter of a country's memory."""
-        return _limits(self.path, self.formations, self.grid.stock, self.grid.run_m)
-
-    @cached_property
-    def least_mps(self) -> Floats:
-        return momentum_needed(self.grid)
-
-    @property
-    def drag_mps2(self) -> Floats:
-        return _tables(self.formations)[1]
-
-    @cached_property
-    def _variants(self) -> dict[tuple[object, ...], "Course"]:
-        return {}
-
-    def variant(self, make: Callable[..., "Course"], *figures: float) -> "Course":
-        """What `make` gives for this course and these figures. It is kept, for all the trains that run here."""
-        key = make, *figures
-        if key not in self._variants:
-            self._variants[key] = make(self, *figures)
-        return self._variants[key]
-
-    def pull_at_mps2(self, node: int, speed_mps: float) -> float:
-        """What full power does on the level."""
-        table = self.grid.pull_mps2[self.grid.stock[node]]
-        return float(table[min(int(speed_mps / TABLE_STEP_MPS), len(table) - 1)])
-
-    def mark(self, run_m: float) -> int:
-        """The mark at a distance, or the last one for any distance beyond the end."""
-        return min(bisect_left(self.marks_m, run_m), len(self.mark_m) - 1)
-
-    @cached_property
-    def marks_m(self) -> list[float]:
-        """One value is found far sooner in a list than in an array."""
-        return list(self.mark_m.tolist())
+    course: Ref["Course"]
+    phases: Table[Phase]
+    effort_share: float
+    price_kwh_per_s: float
 
 
-def course_of(railway: Railway, train: Train, restrictions: Restrictions = ()) -> Course:
-    """Trains with the same path and formation share one course."""
-    path = railway.paths[train.key]
+@record
+class TimingPoint(Record):
+    """`least_mps` gets the train over the climbs ahead. `foot` is the last point up to here at which it may stop."""
 
-    def lay() -> Course:
-        stops = tuple(call.stops for call in train.calls)
-        return lay_course(path.restricted(restrictions), stops, train.formations)
-
-    return railway._once(("course", path, train.formations if train._reforms else train.formation, restrictions), lay)
+    run_m: float
+    least_mps: Single
+    foot: int
 
 
-def lay_course(path: Path, stops: tuple[bool, ...], leaving: Sequence[Formation]) -> Course:
-    """For each call, `stops` says whether the train halts there, and `leaving` as what it goes on."""
-    changes = [call for call, own in enumerate(leaving[:-1]) if call == 0 or own is not leaving[call - 1]]
-    formations = tuple(leaving[call] for call in changes)
-    marks_m = {*path.calls_m, *(visit.clear_m for visit in path.occupations if visit.clear_m < math.inf)}
-    marks_m.update(run_m for route in path.routes for run_m in (route.claim_m, route.signal_m))
-    limits_m = np.array(path.limits, dtype=np.float64)[:, 0]
-    slopes_m, slopes = np.array(path.climbs).T
-    lifted_m = np.concatenate([limits_m[1:] + formation.length_m for formation in formations])
-    corners_m = np.unique(np.concatenate([list(marks_m), limits_m, lifted_m, slopes_m]).clip(0, path.length_m))
-    run_m = _subdivide(corners_m)
-
-    stock = (np.searchsorted(np.array(path.calls_m)[changes], run_m, side="right") - 1).astype(np.uint8)
-    stopping_mps = _limits(path, formations, stock, run_m)
-    stopping_mps[np.searchsorted(run_m, np.array(path.calls_m)[np.array(stops)])] = 0.0
-
-    rise = slopes[(np.searchsorted(slopes_m, run_m, side="right") - 1).clip(0)] / 1000
-    braking_mps2 = float(min(formation.braking_mps2 for formation in formations))
-    grid = Grid(
-        run_m,
-        brake_back(run_m, stopping_mps, braking_mps2),
-        rise * GRAVITY_MPS2 / np.array([formation.rotating_mass_factor for formation in formations])[stock],
-        _tables(formations)[0],
-        braking_mps2,
-        stock,
-    )
-    speed_mps, time_s = fastest(grid, math.inf)
-    may_stop = momentum_needed(grid) == 0
-    feet_m = run_m[:-1][may_stop[:-1] & ~may_stop[1:]]
-    mark_m = np.unique(np.concatenate([list(marks_m), feet_m]).clip(0, path.length_m))
-    mark_node = np.searchsorted(run_m, mark_m).astype(np.int64)
-    foot = np.maximum.accumulate(np.where(may_stop[mark_node], np.arange(len(mark_m)), 0)).astype(np.int64)
-    return Course(grid, path, formations, speed_mps, time_s, mark_node, mark_m, foot)
+@record
+class CourseRoute(Record):
+    signal_m: float
+    claim: int
+    signal: int
+    is_in_cab: bool
 
 
-def _limits(path: Path, formations: Sequence[Formation], stock: NDArray[np.uint8], run_m: Floats) -> Floats:
-    each_mps = np.array([_limits_of(path, formation, run_m) for formation in formations])
-    return np.asarray(each_mps[stock, np.arange(len(run_m))])
+@record
+class CourseOccupation(Record):
+    """The train gives the section up at the point `clear`, and must have got `release_route` to get there.
+
+    `clear` is one past the last point for a section that it holds until it leaves the model.
+    """
+
+    enter_m: float
+    section: int
+    route: int
+    clear: int
+    release_route: int
 
 
-def _limits_of(path: Path, formation: Formation, run_m: Floats) -> Floats:
-    """A limit binds until the tail has left it."""
-    limits_m, limits_mps = np.array(path.limits, dtype=np.float64).T
-    lifted_m = np.append(limits_m[1:], math.inf) + formation.length_m
-    limit_mps = np.full(len(run_m), float(formation.max_speed_mps))
-    for first, last, speed_mps in zip(
-        np.searchsorted(run_m, limits_m), np.searchsorted(run_m, lifted_m, side="right"), limits_mps, strict=True
-    ):
-        np.minimum(limit_mps[first:last], speed_mps, out=limit_mps[first:last])
-    return limit_mps
+@record
+class CourseLeg(Record):
+    """`heading` numbers a track and a direction. The other direction differs in the lowest bit."""
+
+    from_m: float
+    heading: int
 
 
-def _subdivide(corners_m: Floats) -> Floats:
-    """At least two steps between corners, so that a train can move between two stops however close."""
-    gaps_m = np.diff(corners_m)
-    step_m = min(STEP_M, corners_m[-1] / _FEWEST_STEPS)
-    counts = np.maximum(np.ceil(gaps_m / step_m), 2).astype(np.int64)
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.append(np.repeat(corners_m[:-1], counts) + within * np.repeat(gaps_m / counts, counts), corners_m[-1])
+@record
+class Course(Record):
+    """`calls` has the point of each call. `braking_mps2` is the lowest rate of its formations."""
+
+    tractions: InPython[list[Traction]]
+    pieces: Table[Piece]
+    points: Table[TimingPoint]
+    calls: Table[int]
+    routes: Table[CourseRoute]
+    occupations: Table[CourseOccupation]
+    legs: Table[CourseLeg]
+    fastest: Run
+    braking_mps2: float
+    starts_standing: bool
+
+    def limits_between(self, from_m: float, to_m: float) -> list[tuple[float, float]]:
+        """Where each piece between two places begins, and its limit."""
+        pieces = self.pieces.view()[piece_at(self, from_m) : piece_at(self, max(to_m, from_m)) + 1]
+        return list(zip(pieces["from_m"].clip(min=from_m).tolist(), pieces["limit_mps"].tolist(), strict=True))
 
 
-@lru_cache(maxsize=1000)
-def _tables(formations: tuple[Formation, ...]) -> tuple[Floats, Floats]:
-    """Traction less resistance, and resistance, as accelerations by formation and speed."""
-    top_mps = max(formation.max_speed_mps for formation in formations)
-    speeds_mps = np.arange(0, top_mps + 2, TABLE_STEP_MPS, dtype=np.float64)
-    masses_kg = np.array([[formation.mass_kg * formation.rotating_mass_factor] for formation in formations])
-    drag_mps2 = np.array([force_at(formation.resistance, speeds_mps) for formation in formations]) / masses_kg
-    effort_mps2 = np.array([force_at(formation.tractive_effort, speeds_mps) for formation in formations]) / masses_kg
-    return effort_mps2 - drag_mps2, drag_mps2
+@routine
+def ceiling_mps(course: Course, piece: Piece, run_m: float) -> float:
+    """The highest speed from which every later limit and stop can still be met."""
+    return min(piece.limit_mps, math.sqrt(piece.end_mps**2 + 2 * course.braking_mps2 * max(piece.to_m - run_m, 0.0)))
 
 
-def force_at(curve: tuple[tuple[float, float], ...], speeds_mps: Floats) -> Floats:
-    known_mps, force_n = np.array(curve, dtype=np.float64).T
-    return np.asarray(np.interp(speeds_mps, known_mps, force_n), dtype=np.float64)
+@routine
+def piece_at(course: Course, run_m: float) -> int:
+    """The one that lies ahead of a place, or else the last."""
+    low = 0
+    high = len(course.pieces) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if course.pieces[middle].to_m <= run_m:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@routine
+def point_at(course: Course, run_m: float) -> int:
+    """The first at or beyond a place, or else the last."""
+    low = 0
+    high = len(course.points) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if course.points[middle].run_m < run_m:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@routine
+def routes_before(course: Course, run_m: float) -> int:
+    """How many have their signal short of a place."""
+    low = 0
+    high = len(course.routes)
+    while low < high:
+        middle = (low + high) // 2
+        if course.routes[middle].signal_m < run_m:
+            low = middle + 1
+        else:
+            high = middle
+    return low

@@ -1,118 +1,155 @@
-"""A course as it is run by a weaker train, or by one that coasts before it brakes. Its marks stay the same."""
+"""A course as it is run by a weaker train, or by one that coasts before it brakes."""
 
 import math
-from dataclasses import replace
+from typing import NamedTuple
 
-import numpy as np
-
-from ovm._running.compiled import Floats, kernel
-from ovm._running.course import Course
-from ovm._running.kernels import TABLE_STEP_MPS, Grid, fastest
+from ovm._compiled import routine
+from ovm._running.course import Course, Run
+from ovm._running.grid import Grid, Node, drive, keep_phases, spread
+from ovm._running.traction import SPEED_STEP_MPS, Traction, drag_mps2
 
 _JOULES_PER_KWH = 3.6e6
 _BRAKING_MPS = 1e-6
 _SLOWEST_CRUISE_MPS = 40 / 3.6
 _TRIED = 24
-"""Each braking is tried from this many lower speeds,"""
+"""Each braking is tried from up to this many lower speeds,"""
 _LOWEST_SHARE = 0.6
-"""down to this share of the speed from which the fastest run brakes."""
+"""down to this share of the speed from which the fastest run brakes,"""
+_WORSE_IN_A_ROW = 4
+"""or until this many have been no better than one before."""
 
 
-def weakened(course: Course, share: float) -> Course:
-    """With this share of its tractive effort. One that would then stall is left as it is."""
-    pull_mps2 = (course.grid.pull_mps2 + course.drag_mps2) * share - course.drag_mps2
-    weak = _on(course, course.grid._replace(pull_mps2=pull_mps2))
-    return weak if weak.time_s[-1] * share < course.time_s[-1] else course
+class _Prices(NamedTuple):
+    """In joules for each kilogram: of a second, and of a joule of pulling and of braking."""
+
+    second: float
+    pulling: float
+    braking: float
 
 
-def coasting(course: Course, delay_kwh_per_s: float, efficiency: float, regeneration: float) -> Course:
-    """Its fastest run takes each second more that saves more energy than this price: by cruising lower, or coasting."""
-    stock = course.formations[0]
-    price = delay_kwh_per_s * _JOULES_PER_KWH / (stock.mass_kg * stock.rotating_mass_factor)
-    cruise_mps = _cruise_mps(course.drag_mps2[0], price * efficiency)
-    if cruise_mps < course.speed_mps.max():
-        course = _on(course, course.grid._replace(ceiling_mps=course.grid.ceiling_mps.clip(max=cruise_mps)))
-    ceiling_mps = _coasted(course.grid, course.drag_mps2, course.speed_mps, price, efficiency, regeneration)
-    return _on(course, course.grid._replace(ceiling_mps=ceiling_mps))
+@routine
+def _is_made(variant: Run, course: Course, effort_share: float, price_kwh_per_s: float) -> bool:
+    """If not, it is labelled as if it were."""
+    if variant.course is course and variant.effort_share == effort_share and variant.price_kwh_per_s == price_kwh_per_s:
+        return True
+    variant.course = course
+    variant.effort_share = effort_share
+    variant.price_kwh_per_s = price_kwh_per_s
+    return False
 
 
-def _cruise_mps(drag_mps2: Floats, price: float) -> float:
+@routine
+def weaken(weak: Run, course: Course, effort_share: float, grid: Grid) -> Run:
+    """Makes `weak` that run, unless it is already. A train that would then stall is given its data's run instead."""
+    if not _is_made(weak, course, effort_share, 0.0):
+        spread(grid, course)
+        drive(grid, weak)
+        keep_phases(grid, weak)
+    return weak if weak.phases[-1].time_s * effort_share < course.fastest.phases[-1].time_s else course.fastest
+
+
+@routine
+def _cruise_mps(traction: Traction, price: float) -> float:
     """A metre at speed v costs drag(v) + price / v. Gives the speed at which that is least."""
-    speeds_mps = np.arange(1, len(drag_mps2)) * TABLE_STEP_MPS
-    best = int((drag_mps2[1:] + price / speeds_mps).argmin())
-    return math.inf if best == len(speeds_mps) - 1 else max(speeds_mps.item(best), _SLOWEST_CRUISE_MPS)
+    best = 0
+    least = math.inf
+    for row in range(1, len(traction.forces)):
+        cost = traction.forces[row].drag_mps2 + price / (row * SPEED_STEP_MPS)
+        if cost < least:
+            best = row
+            least = cost
+    return math.inf if best == len(traction.forces) - 1 else max(best * SPEED_STEP_MPS, _SLOWEST_CRUISE_MPS)
 
 
-def _on(course: Course, grid: Grid) -> Course:
-    speed_mps, time_s = fastest(grid, math.inf)
-    return replace(course, grid=grid, speed_mps=speed_mps, time_s=time_s)
+@routine
+def _cost(length_m: float, from_mps: float, to_mps: float, against_mps2: float, prices: _Prices) -> float:
+    work = (to_mps * to_mps - from_mps * from_mps) / 2 + against_mps2 * length_m
+    return prices.second * 2 * length_m / (from_mps + to_mps) + work * (prices.pulling if work > 0 else prices.braking)
 
 
-@kernel
-def _coast_back(grid: Grid, drag_mps2: Floats, fastest_mps: Floats, end: int, coast_mps: Floats) -> int:
-    """Fills in the speeds from which the train rolls to meet the fastest run at `end`. Gives the first node, or -1."""
-    coast_mps[end] = fastest_mps[end]
-    for node in range(end - 1, -1, -1):
-        row = min(int(coast_mps[node + 1] / TABLE_STEP_MPS), drag_mps2.shape[1] - 1)
-        slowing_mps2 = drag_mps2[grid.stock[node], row] + grid.slope_mps2[node]
-        square = coast_mps[node + 1] ** 2 + 2 * slowing_mps2 * (grid.run_m[node + 1] - grid.run_m[node])
-        if square < (_LOWEST_SHARE * fastest_mps[end]) ** 2:
-            return -1
-        coast_mps[node] = min(math.sqrt(square), fastest_mps[node])
-        if coast_mps[node] == fastest_mps[node]:
-            return node
-    return -1
+@routine
+def _coast_back(grid: Grid, course: Course, end: int, prices: _Prices, is_taken: bool) -> float:
+    """What the train gains by rolling so as to meet the fastest run at a node. Below zero if it cannot.
+
+    If the curve `is_taken`, it becomes the ceiling.
+    """
+    after = grid.nodes[end]
+    slowest_mps = _LOWEST_SHARE * after.speed_mps
+    rolling_mps = after.speed_mps
+    gain = 0.0
+    for number in range(end - 1, -1, -1):
+        node = grid.nodes[number]
+        piece = course.pieces[node.piece]
+        length_m = after.run_m - node.run_m
+        slowing_mps2 = drag_mps2(piece.traction, rolling_mps) + piece.slope_mps2
+        square = rolling_mps * rolling_mps + 2 * slowing_mps2 * length_m
+        if square < slowest_mps * slowest_mps:
+            break
+        before_mps = min(math.sqrt(square), node.speed_mps)
+        against_mps2 = drag_mps2(piece.traction, (node.speed_mps + after.speed_mps) / 2) + piece.slope_mps2
+        gain += _cost(length_m, node.speed_mps, after.speed_mps, against_mps2, prices)
+        gain -= _cost(length_m, before_mps, rolling_mps, slowing_mps2, prices)
+        if before_mps == node.speed_mps:
+            return gain
+        if is_taken:
+            node.ceiling_mps = min(node.ceiling_mps, before_mps)
+        rolling_mps = before_mps
+        after = node
+    return -math.inf
 
 
-@kernel
-def _cost(grid: Grid, drag_mps2: Floats, speed_mps: Floats, first: int, end: int, prices: Floats) -> float:
-    """Of a run between two nodes, in joules for each kilogram. `prices` are of a second, of pulling and of braking."""
-    cost = 0.0
-    for node in range(first, end):
-        length_m = grid.run_m[node + 1] - grid.run_m[node]
-        mean_mps = (speed_mps[node] + speed_mps[node + 1]) / 2
-        row = min(int(mean_mps / TABLE_STEP_MPS), drag_mps2.shape[1] - 1)
-        against_mps2 = drag_mps2[grid.stock[node], row] + grid.slope_mps2[node]
-        work = (speed_mps[node + 1] ** 2 - speed_mps[node] ** 2) / 2 + against_mps2 * length_m
-        cost += prices[0] * length_m / mean_mps + work * (prices[1] if work > 0 else prices[2])
-    return cost
+@routine
+def _brakes(node: Node, after: Node) -> bool:
+    return after.ceiling_mps - _BRAKING_MPS < after.speed_mps < node.speed_mps - _BRAKING_MPS
 
 
-@kernel
-def _coasted(
-    grid: Grid, drag_mps2: Floats, fastest_mps: Floats, price: float, efficiency: float, regeneration: float
-) -> Floats:
-    """The grid's ceiling, lowered to the best coasting curve before each braking."""
-    ceiling_mps = grid.ceiling_mps.copy()
-    coast_mps = np.empty(len(fastest_mps))
-    prices = np.array([price, 1 / efficiency, regeneration])
+@routine
+def _coast_before(grid: Grid, course: Course, start: int, low: int, prices: _Prices) -> None:
+    """Lowers the ceiling to the best coasting curve into the braking between two nodes."""
+    best_gain = 0.0
+    best_end = start
+    end = start
+    worse = 0
+    for tried in range(1, _TRIED + 1):
+        from_mps = grid.nodes[start].speed_mps * (1 - (1 - _LOWEST_SHARE) * (tried / _TRIED) ** 1.5)
+        last_end = end
+        while end < low and grid.nodes[end + 1].speed_mps >= from_mps:
+            end += 1
+        if end > last_end and worse < _WORSE_IN_A_ROW:
+            gain = _coast_back(grid, course, end, prices, False)
+            worse += 1
+            if gain > best_gain:
+                best_gain = gain
+                best_end = end
+                worse = 0
+    if best_gain > 0:
+        _coast_back(grid, course, best_end, prices, True)
+
+
+@routine
+def coast(eased: Run, run: Run, price_kwh_per_s: float, efficiency: float, regeneration: float, grid: Grid) -> Run:
+    """Makes `eased` a run that takes each second more that saves more energy than this price, unless it is already.
+
+    It does so by cruising lower, or by coasting.
+    """
+    course = run.course
+    if _is_made(eased, course, run.effort_share, price_kwh_per_s):
+        return eased
+    traction = course.pieces[0].traction
+    prices = _Prices(price_kwh_per_s * _JOULES_PER_KWH / traction.inertia_kg, 1 / efficiency, regeneration)
+    cruise_mps = _cruise_mps(traction, prices.second * efficiency)
+    spread(grid, course)
+    for node in grid.nodes:
+        node.ceiling_mps = min(node.ceiling_mps, cruise_mps)
+    drive(grid, eased)
     start = 0
-    while start < len(fastest_mps) - 1:
+    while start < len(grid.nodes) - 1:
         low = start
-        while low < len(fastest_mps) - 1 and _brakes(grid, fastest_mps, low):
+        while low < len(grid.nodes) - 1 and _brakes(grid.nodes[low], grid.nodes[low + 1]):
             low += 1
-        best_gain = 0.0
-        best_end = end = start
-        for tried in range(1, _TRIED + 1 if low > start else 0):
-            from_mps = fastest_mps[start] * (1 - (1 - _LOWEST_SHARE) * (tried / _TRIED) ** 1.5)
-            while end < low and fastest_mps[end + 1] >= from_mps:
-                end += 1
-            first = _coast_back(grid, drag_mps2, fastest_mps, end, coast_mps)
-            if first >= 0:
-                gain = _cost(grid, drag_mps2, fastest_mps, first, end, prices)
-                gain -= _cost(grid, drag_mps2, coast_mps, first, end, prices)
-                if gain > best_gain:
-                    best_gain = gain
-                    best_end = end
-        if best_gain > 0:
-            for node in range(_coast_back(grid, drag_mps2, fastest_mps, best_end, coast_mps) + 1, best_end):
-                ceiling_mps[node] = min(ceiling_mps[node], coast_mps[node])
+        if low > start:
+            _coast_before(grid, course, start, low, prices)
         start = low + 1
-    return ceiling_mps
-
-
-@kernel
-def _brakes(grid: Grid, fastest_mps: Floats, node: int) -> bool:
-    """Whether the fastest run is on a braking curve from this node to the next."""
-    falls = fastest_mps[node + 1] < fastest_mps[node] - _BRAKING_MPS
-    return bool(falls and fastest_mps[node + 1] > grid.ceiling_mps[node + 1] - _BRAKING_MPS)
+    drive(grid, eased)
+    keep_phases(grid, eased)
+    return eased

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ovm import Handover, Railway, Train
-from ovm._cycle.connections import stop_at
+from ovm._cycle import stop_at
 from ovm._railway.stays import Passing, Stop, giving_call
 from railml._options import Options
 

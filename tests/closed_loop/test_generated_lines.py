@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from das_emulator import Faults, Scenario
-from ovm import Rules
+from ovm import plan, Rules
 from tests.lines import KINDS, generate, generate_sound, random_delays
 from tools._bench.plain_cycle import plain_plan
 from tools._simulation import simulate
@@ -51,8 +51,8 @@ def test_with_delays(kind, seed):
         o.restrictive_aspects for o in alone.outcomes()
     )
 
-    for snapshot, result in cycles[::12]:
-        assert plain_plan(railway, snapshot) == result
+    for snapshot, _ in cycles[::12]:
+        assert plain_plan(railway, snapshot) == plan(railway, snapshot)
     for snapshot, result in cycles:
         for key, targets in result.targets.items():
             assert sum(target.mandatory for target in targets) == 1

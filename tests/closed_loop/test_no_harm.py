@@ -3,8 +3,8 @@
 import pytest
 
 from das_emulator import Scenario
-from ovm import Railway, Rules
-from ovm._cycle.cycle import advice
+from ovm import plan, Railway, Rules
+from ovm._cycle import Planner
 from tests.closed_loop.test_advice import ENDS
 from tests.lines import EXPRESS, formation, plain_line, timed
 from tools._simulation import simulate
@@ -67,7 +67,7 @@ def test_the_cycle_that_nobody_watches_gives_the_same_targets():
 
     def compare(snapshot, result):
         if snapshot.time_s % 60 < 5:
-            pairs.append((advice(railway, snapshot).targets, result.targets))
+            pairs.append((Planner("advice").plan(railway, snapshot).targets, plan(railway, snapshot).targets))
 
     simulate(railway, Scenario(unequipped=("2",)), planned=compare)
     assert any(len(own) > 1 for _, targets in pairs for own in targets.values())

@@ -8,7 +8,7 @@ import pytest
 from das_emulator import Reality, Scenario
 from das_emulator._reality import Luck
 from ovm import Railway, Rules, Snapshot, TrainState, plan
-from ovm._cycle.motion import traction_share
+from ovm._cycle.predict import traction_share
 from tests.closed_loop.test_advice import ENDS
 from tests.lines import (
     EXPRESS,
@@ -70,7 +70,8 @@ def test_a_weak_train_is_found_out():
     share = weak.tractive_effort[0][1] / FREIGHT.tractive_effort[0][1]
     _, plans = plans_of(railway, scenario)
     assert share < 0.9
-    assert share - 0.01 <= traction_share(plans[len(plans) // 2]._carry.memory[train.key]) <= share + 0.07
+    memory = plans[len(plans) // 2]._carry.memory[train.key]
+    assert share - 0.01 <= traction_share(memory.pulls, memory.best_pull) <= share + 0.07
 
 
 def test_outliers_of_the_leader_hardly_reach_the_follower():

@@ -13,7 +13,7 @@ from gateway._control import stream
 from gateway._control.api import Control, token_digest
 from gateway._control.service import Desk
 from gateway._service.clock import Clock
-from gateway._service.planner import CycleError
+from gateway._service.worker import CycleError
 from gateway._service.server import Server
 from tests.gateway.bench import CAB, Bench, T, report
 
@@ -105,25 +105,25 @@ async def test_a_failed_cycle_is_logged_with_its_snapshot_and_the_service_goes_o
 
     async with running() as (server, _, client):
         with monkeypatch.context() as patch, caplog.at_level(logging.ERROR):
-            patch.setattr(server._planner, "plan", fail)
+            patch.setattr(server._worker, "plan", fail)
             await cycles(server, 2)
             assert (await (await client.get("/healthz")).json())["status"] == "degraded"
         assert caplog.records[0].fields["snapshot"]["states"]["42@2026-06-15"]["run_m"] == 500
-        server._planner._process.kill()
+        server._worker._process.kill()
         await cycles(server, 4)
         assert (server.cycles.last_failed, len(server.gateway.ground.plan.targets)) == (False, 2)
 
 
 async def test_cycles_that_overrun_are_skipped_and_never_made_up_for(monkeypatch):
     async with running(0.1) as (server, _, _):
-        real, started = server._planner.plan, []
+        real, started = server._worker.plan, []
 
         async def slow(*arguments):
             started.append(time.monotonic())
             await asyncio.sleep(0.55 * (len(started) == 1))
             return await real(*arguments)
 
-        monkeypatch.setattr(server._planner, "plan", slow)
+        monkeypatch.setattr(server._worker, "plan", slow)
         await cycles(server, 5)
     assert server.cycles.skipped >= 4
     assert started[3] - started[1] >= 0.1

@@ -122,7 +122,7 @@ async def test_an_emulator_follows_the_measures_through_the_control_port():
 async def test_a_search_that_hangs_or_dies_holds_up_nothing_and_is_replaced(monkeypatch):
     monkeypatch.setattr(searcher, "RETRY_S", 0.01)
     async with served() as (server, client):
-        worker, shown = server._searcher._planner._process, list(server.gateway.board.shown)
+        worker, shown = server._searcher._worker._process, list(server.gateway.board.shown)
         assert os.getpriority(os.PRIO_PROCESS, worker.pid) > os.getpriority(os.PRIO_PROCESS, 0)
         worker.send_signal(signal.SIGSTOP)
         done, cycles = server.searches.done, server.cycles.done
@@ -139,7 +139,7 @@ async def test_a_search_that_hangs_or_dies_holds_up_nothing_and_is_replaced(monk
             True
         ]
         assert server.cycles.failed == 0
-        (worker := server._searcher._planner._process).send_signal(signal.SIGSTOP)
+        (worker := server._searcher._worker._process).send_signal(signal.SIGSTOP)
     assert worker.returncode == -signal.SIGKILL
 
 

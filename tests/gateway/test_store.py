@@ -6,7 +6,7 @@ import pytest
 
 from gateway._store.schema import MIGRATIONS, StateFileError
 from gateway._store.store import Store
-from ovm._cycle.lateness import Departure, Lateness
+from ovm._cycle.terms import Departure, Lateness
 from tests.gateway.bench import Bench, T, report
 
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ovm import Railway, Rules, Snapshot, TrainState, plan
-from ovm._cycle.bounds import upper_hull
+from ovm._cycle.fleet import Forecast, Workspace
+from ovm._cycle.predict.bounds import upper_hull
 from tests.lines import T0, formation, plain_line, train
 
 IDEAL = formation(top_mps=30, mass_kg=200e3, force_n=106e3, power_w=1e9, drag=0)
@@ -26,7 +27,12 @@ def test_the_hull_is_what_brute_force_finds(steps):
             for b in range(k + 1, last + 1)
         )
     ]
-    assert upper_hull(x, y, 0, last).tolist() == expected
+    forecast = Forecast()
+    workspace = Workspace()
+    forecast.points.fill(len(x), fastest_s=x)
+    workspace.trace.fill(len(y), clock_s=y)
+    upper_hull(forecast.points, workspace.trace, 0, last, workspace.hull)
+    assert list(workspace.hull) == expected
 
 
 def predict(state, arrival_s, now_s=None, buffer_s=20, calls=()):

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from ovm._cycle.lateness import Departure, Lateness, Spread
-from ovm._cycle.risk import CAUTION_KWH, margins
+from ovm._cycle.fleet import CAUTION_KWH, Conditions, margins
+from ovm._cycle.predict.ahead import overrun_left_s
+from ovm._cycle.terms import Departure, Lateness, Spread
 
 
 def after(lates_s, station=None, before=None):
@@ -33,9 +34,13 @@ def test_a_change_is_followed():
 
 
 def test_the_longer_a_dwell_has_overrun_the_longer_it_will():
-    lateness = after([5, 5, 5, 5, 5, 60, 80, 100], "A")
-    assert lateness.overrun_left_s("A", 0) == 5
-    assert lateness.overrun_left_s("A", 20) == 50
+    learnt = Conditions().learnt
+    learnt.sorted_dwells_s.assign([5, 5, 5, 5, 5, 60, 80, 100])
+    assert overrun_left_s(learnt.sorted_dwells_s, 5, 0) == 5
+    assert overrun_left_s(learnt.sorted_dwells_s, 5, 20) == 50
+    for over_s in range(1, 120, 7):
+        left_s = [late_s - over_s for late_s in learnt.sorted_dwells_s if late_s > over_s]
+        assert overrun_left_s(learnt.sorted_dwells_s, 33, over_s) == np.median([*left_s, 33])
 
 
 @pytest.mark.parametrize("price", [1, 3, 6])

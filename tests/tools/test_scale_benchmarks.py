@@ -1,12 +1,12 @@
 """They run, at a small size. What they measure is not judged here."""
 
-from tools._bench.cycle import _size
+from tools._bench.cycle import _country
 
 
-def test_the_cycle_on_a_country_equals_the_plain_algorithm():
+def test_the_cycle_on_a_country_equals_the_plain_algorithm(tmp_path):
     """The benchmark raises if it does not."""
-    row = _size(30, 2)
-    assert row["conflicts"] > 0 and row["plain_s"] is not None
+    row = _country(30, 2, tmp_path)
+    assert row["held"] > 0 and row["plain_s"] is not None
 
 
 def test_the_soak_hears_its_trains(ovm):

@@ -12,7 +12,7 @@ from gateway._ground.ground import Ground
 from gateway._service.gateway import Gateway
 from ovm._experience.booked import Booked
 from ovm._experience.run import Estimate
-from ovm._running.compiled import Floats
+from ovm._compiled import Floats
 from tools._input.observations import Actual
 
 HORIZONS_MIN = ((0, 5), (5, 10), (10, 30), (30, 60), (60, 120))

@@ -8,7 +8,7 @@ from contextlib import closing
 from gateway._cluster.areas import AreaSolver
 from gateway._cluster.executor import Cluster
 from ovm import Dispatching, Snapshot
-from ovm._cycle.cycle import Cycle
+from ovm._cycle import Outlook
 from ovm._dispatch.areas.coordinator import Coordinator
 from ovm._dispatch.areas.local import HEATS
 from ovm._dispatch.areas.partition import partition
@@ -35,9 +35,8 @@ def problems(regions: int, seeds: Sequence[int]) -> list[tuple[Problem, Schedule
     railway, found = country(regions, NOON_S - LATEST_S, NOON_S + 1800), []
     for seed in seeds:
         states = dict(reports(trajectories(railway, seed), NOON_S))
-        cycle = Cycle(railway, Snapshot(time_s=NOON_S, states=states, fitted=frozenset(railway.trains)))
-        cycle.resolve()
-        problem = Window(railway, cycle, cycle.forecasts, Dispatching()).problem
+        cycle = Outlook(railway, Snapshot(time_s=NOON_S, states=states, fitted=frozenset(railway.trains)))
+        problem = Window(railway, cycle, cycle.trains, Dispatching()).problem
         start = construct("fcfs", problem, problem.planned, 0)
         assert start is not None
         found.append((problem, start.graph.schedule()))

@@ -18,8 +18,7 @@ import numpy as np
 from gateway import Frame, Report, RunLocation, Targets, decode, encode
 from gateway._service.server import bound
 from ovm import Railway, TrainState
-from ovm._running.course import Course
-from ovm._running.kernels import fastest_from
+from ovm._running import running_s
 from tools._bench.processes import Served, serving
 from tools._bench.traffic import LATEST_S, REPORT_S, Trajectory, trajectories
 from tools._generate.country import NOON_S, country, regions_for
@@ -30,11 +29,6 @@ from tools._show.terminal import note
 RUNNING, SECONDS = 2000, 150
 _SETTLING_S, _EVERY_S, _PUT_OFF_S, _PATIENCE_S = 20.0, 1.0, 8.0, 10.0
 _MIDNIGHT_S = NOON_S - 12 * 3600
-
-
-def _from_a_stand_s(course: Course, from_m: float, to_m: float) -> float:
-    end = course.mark_node[[course.mark(to_m - 0.1)]]
-    return float(fastest_from(course.grid, course.speed_mps, course.time_s, end, from_m, 0.0)[1][0])
 
 
 class _Units:
@@ -54,7 +48,7 @@ class _Units:
         disturb = disturb and state.speed_mps > 25 and 1000 < stop_m - state.run_m < 2500
         if (
             disturb := disturb
-            and now_s + _from_a_stand_s(self._known[unit].course, state.run_m, stop_m) > arrival_s + 2 * _PUT_OFF_S
+            and now_s + running_s(self._known[unit].run, state.run_m, 0.0, min(stop_m, self._known[unit].run.phases[-1].from_m)) > arrival_s + 2 * _PUT_OFF_S
         ):
             state = self._stopped[unit] = replace(state, speed_mps=0.0)
             self.waiting[unit] = time.monotonic(), arrival_s

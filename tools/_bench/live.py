@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ovm import Dispatching, Plan, Railway, Snapshot
-from ovm._cycle.cycle import Cycle
+from ovm._cycle import Outlook
 from ovm._dispatch.model import Schedule
 from ovm._dispatch.proposals.actions import Trials, trials_of
 from ovm._dispatch.proposals.proposing import compile_proposals
@@ -73,8 +73,7 @@ def _pairs(day: Bundled, seconds: float) -> Iterator[Pair]:
 
 
 def both_searches(railway: Railway, snapshot: Snapshot, seconds: float) -> Pair | None:
-    cycle = Cycle(railway, snapshot)
-    cycle.resolve()
+    cycle = Outlook(railway, snapshot)
     trials = trials_of(railway, cycle, Dispatching())
     if trials is None or (nothing := trials.of(())) is None:
         return None

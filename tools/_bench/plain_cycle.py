@@ -1,7 +1,8 @@
 """Algorithm 1 as published: after every step, all bounds and all conflicts are computed again from nothing.
 
 It shares the order of trains and the rule for one step with the fast cycle. It finds conflicts by itself, from
-the paths and the bounds, with plain loops. The tests hold the fast cycle to it.
+the paths and the bounds, with plain loops. It keeps nothing from cycle to cycle, and no train rests. The tests hold
+the fast cycle to it.
 """
 
 import math
@@ -9,58 +10,69 @@ from collections.abc import Iterator
 
 from ovm import Plan, Railway, Snapshot
 from ovm._cycle.cycle import Cycle
-from ovm._cycle.forecast import Forecast
-from ovm._cycle.precedence import READY_S, Precedence
-from ovm._railway.path import Occupation
+from ovm._cycle.fleet import Fleet, Forecast, Precedence
+from ovm._cycle.holds import apply_rules
+from ovm._cycle.planner import finish
+from ovm._cycle.predict import update
+from ovm._cycle.resolve import READY_S, find_unresolved, is_open, reconsider, resolve_step, worth_s
+from ovm._railway import Occupation
 
 
 def plain_plan(railway: Railway, snapshot: Snapshot) -> Plan:
-    cycle = Cycle(railway, snapshot, "plan")
+    cycle = Cycle(railway, "plan")
+    cycle.begin(railway, snapshot)
     _resolve(cycle)
-    if cycle.reconsider():
+    if reconsider(cycle.fleet):
         _resolve(cycle)
-    return cycle.finish()
+    return finish(cycle)
 
 
 def _resolve(cycle: Cycle) -> None:
-    pairs = [cycle.precedences[number] for number in range(len(cycle.precedences))]
+    fleet = cycle.fleet
     while True:
-        for forecast in cycle.forecasts:
-            forecast.update()
-        conflicts = [(time_s, number) for number, pair in enumerate(pairs) for time_s in _conflicts(pair)]
-        if not conflicts:
-            cycle.meetings.fleet.gather()
-            return
-        cycle.resolution.step(cycle.precedences[min(conflicts)[1]])
+        fleet.resolution.changed.clear()
+        for train in fleet.running:
+            train.holds.is_changed = False
+            update(train)
+        conflicts = [(time_s, pair.number) for pair in fleet.precedences for time_s in _conflicts(fleet, pair)]
+        if conflicts:
+            resolve_step(fleet, fleet.precedences[min(conflicts)[1]])
+        elif not apply_rules(cycle.scene):
+            break
+    for pair in fleet.precedences:
+        pair.is_near = True
+    find_unresolved(fleet)
 
 
-def _conflicts(pair: Precedence) -> Iterator[float]:
-    leader, follower, rules = pair.leader, pair.follower, pair.leader.rules
-    for own, theirs, is_open in zip(pair.visits, pair.follower_visits, pair.open, strict=True):
-        ahead, behind = leader.itinerary.path.occupations[own], follower.itinerary.path.occupations[theirs]
+def _conflicts(fleet: Fleet, pair: Precedence) -> Iterator[float]:
+    leader = pair.leader
+    follower = pair.follower
+    rules = fleet.conditions.rules
+    learnt = fleet.conditions.learnt
+    points_m = leader.points.view()["run_m"]
+    for section, (own, theirs) in enumerate(zip(pair.leading.sections, pair.trailing.sections, strict=True)):
+        ahead = leader.path.occupations[own.occupation]
+        behind = follower.path.occupations[theirs.occupation]
         assert ahead.section == behind.section
-        start_s = follower.lower_leave_s[follower.gate[behind.route]] - rules.lock_s - rules.view_s
-        clear = -1 if ahead.clear_m == math.inf else leader.itinerary.course.mark(ahead.clear_m)
-        margins = leader.learnt.margins
-        end_s = leader.upper_s[clear] + rules.release_s + margins.free_s
-        freed_s = leader.expected_s[clear] + rules.release_s + margins.usual_s
+        route = follower.routes[behind.route]
+        cleared = leader.points[-1 if ahead.clear_m == math.inf else int(points_m.searchsorted(ahead.clear_m))]
+        start_s = follower.points[route.wait_point].lower_leave_s - rules.lock_s - rules.view_s
+        end_s = cleared.upper_s + rules.release_s + learnt.free_s
+        if start_s >= min(end_s, fleet.conditions.now_s + rules.horizon_s):
+            continue
+        freed_s = cleared.expected_s + rules.release_s + learnt.usual_s
         scheduled_s = _scheduled_start_s(follower, behind)
         if _scheduled_start_s(leader, ahead) <= scheduled_s:
-            end_s = min(end_s, max(leader.tight_end_s[own], scheduled_s))
-        draws_up = follower.gate[behind.route] == follower.itinerary.blocking.signal[behind.route]
-        eager = rules.accept_cautions and leader.trusted
-        starts = follower.itinerary.at_stop if eager else follower.itinerary.at_signal
-        if leader.followed and starts[behind.route]:
+            end_s = min(end_s, max(leader.occupations[own.occupation].tight_end_s, scheduled_s))
+        eager = rules.accept_cautions and leader.news.is_trusted
+        if leader.news.is_followed and (route.is_from_stop if eager else route.is_in_sight):
             end_s = min(end_s, freed_s - rules.view_s - READY_S * eager)
-        elif leader.followed and rules.accept_cautions and draws_up:
+        elif leader.news.is_followed and rules.accept_cautions and route.wait_point == route.signal:
             end_s = min(end_s, freed_s)
-        if len(worth_s := pair.worth_s()):
-            end_s = min(end_s, worth_s[list(pair.visits).index(own)])
-        if is_open and start_s < end_s - 0.05 and start_s < leader.now_s + rules.horizon_s:
+        if is_open(fleet, pair, section) and start_s < min(end_s, worth_s(pair, section)) - 0.05:
             yield start_s
 
 
-def _scheduled_start_s(forecast: Forecast, visit: Occupation) -> float:
-    itinerary = forecast.itinerary
-    mark = itinerary.course.mark(itinerary.path.routes[visit.route].claim_m)
-    return float(itinerary.leave_s[mark] - forecast.rules.lead_s)
+def _scheduled_start_s(train: Forecast, occupation: Occupation) -> float:
+    claim = train.points.view()["run_m"].searchsorted(train.path.routes[occupation.route].claim_m)
+    return train.points[int(claim)].booked_leave_s - train.conditions.rules.lead_s

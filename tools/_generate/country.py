@@ -6,6 +6,7 @@ reaches past them folded back, and so is free of conflicts at any size.
 
 import math
 import re
+import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -101,7 +102,7 @@ def trains(regions: int, from_s: float, until_s: float, day: str = "") -> Iterat
 
 
 def _moved(name: str | None, regions: int) -> str:
-    return _PREFIX.sub(lambda found: f"r{int(found[1]) + regions}.", name or "")
+    return sys.intern(_PREFIX.sub(lambda found: f"r{int(found[1]) + regions}.", name or ""))
 
 
 def delays_s(railway: Railway, seed: int = 1) -> dict[str, float]:

@@ -9,7 +9,7 @@ from pydantic import Field, TypeAdapter, field_validator
 
 import railml
 from ovm import Connection, Dispatching, Railway, Train
-from ovm._cycle.connections import stop_at
+from ovm._cycle import stop_at
 from ovm._dispatch.areas.partition import Area
 from ovm._dispatch.strategies.pert import RULES, OrderRule
 from railml import InputError

@@ -12,7 +12,7 @@ import railml
 from gateway._ground.ground import Timetable
 from gateway._priorities.book import Book
 from ovm import Closure, Connection, Railway, Restriction, Train
-from ovm._cycle.workings import turnarounds
+from ovm._cycle import turnarounds
 from railml import InputError
 from tools._input.arguments import instant
 from tools._input.dispatching import areas_of, connections_of, dispatching_of

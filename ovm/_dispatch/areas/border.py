@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ovm._dispatch.areas.local import Summary
-from ovm._running.compiled import Ints, kernel
+from ovm._compiled import Ints, kernel
 
 _MOST_CYCLES = 200
 

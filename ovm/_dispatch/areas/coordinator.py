@@ -19,7 +19,7 @@ from ovm._dispatch.areas.partition import Partition
 from ovm._dispatch.areas.pieces import Piece, cut
 from ovm._dispatch.model import Schedule
 from ovm._dispatch.problem import Problem
-from ovm._running.compiled import Ints
+from ovm._compiled import Ints
 
 Solver = Callable[[Sequence[Task]], Sequence[Events | None]]
 """Gives None for an area that has no answer in time. That one keeps its last solution."""

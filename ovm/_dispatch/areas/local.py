@@ -13,7 +13,7 @@ from ovm._dispatch.model import NEVER, Operation
 from ovm._dispatch.problem import Problem
 from ovm._dispatch.search import Search
 from ovm._dispatch.strategies.catalogue import construct
-from ovm._running.compiled import Ints, kernel
+from ovm._compiled import Ints, kernel
 
 Events = list[tuple[int, int, int]]
 """(time, leg, operation), in order."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ovm._dispatch.model import DURATION, EARLIEST, LATEST, TRAIN, USES, Model
-from ovm._running.compiled import Ints, kernel
+from ovm._compiled import Ints, kernel
 
 SECOND = 1 << 20
 FAR = 1 << 61

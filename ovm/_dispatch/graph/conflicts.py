@@ -29,7 +29,7 @@ from ovm._dispatch.graph.arrays import (
     Arrays,
 )
 from ovm._dispatch.graph.paths import add_arc, begin, commit, roll_back
-from ovm._running.compiled import Ints, lean_kernel
+from ovm._compiled import Ints, lean_kernel
 
 EARLIEST_FIRST, WORST_FIRST, OUT_OF_ORDER = range(3)
 """Which conflict is next. With the last, two trains are also in conflict if they are not in the listed order."""

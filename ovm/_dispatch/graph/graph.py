@@ -29,7 +29,7 @@ from ovm._dispatch.graph.arrays import (
 from ovm._dispatch.graph.paths import recompute
 from ovm._dispatch.model import COSTS, Operation, Schedule
 from ovm._dispatch.problem import Problem, Routes
-from ovm._running.compiled import Ints
+from ovm._compiled import Ints
 
 
 class Way(NamedTuple):

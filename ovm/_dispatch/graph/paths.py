@@ -29,7 +29,7 @@ from ovm._dispatch.graph.arrays import (
 )
 from ovm._dispatch.heap import pop, push
 from ovm._dispatch.model import USES
-from ovm._running.compiled import kernel, lean_kernel
+from ovm._compiled import kernel, lean_kernel
 
 
 @lean_kernel

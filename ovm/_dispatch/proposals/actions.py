@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 
-from ovm._cycle.cycle import Cycle
+from ovm._cycle import Outlook
 from ovm._dispatch.graph.conflicts import EARLIEST_FIRST, OUT_OF_ORDER
 from ovm._dispatch.graph.graph import Graph, Way
 from ovm._dispatch.graph.selection import FIXED, Precedence, Selection, select_all
@@ -97,15 +97,15 @@ class Trials:
 
 
 def trials_of(
-    railway: Railway, cycle: Cycle, terms: Dispatching, movable: Container[str] | None = None
+    railway: Railway, outlook: Outlook, terms: Dispatching, movable: Container[str] | None = None
 ) -> Trials | None:
     """Of a resolved cycle. None if there is nothing to dispatch."""
     # Trains that were never heard are where the timetable has them, which may be where no train can be.
-    heard = [forecast for forecast in cycle.forecasts if forecast.state is not None]
-    if not cycle.forecasts or not (heard or cycle.works.closed):
+    heard = [expected for expected in outlook.trains if expected.is_seen]
+    if not outlook.trains or not (heard or outlook.closed):
         return None
-    trials = Trials(Window(railway, cycle, cycle.forecasts, terms, movable))
-    return Trials(Window(railway, cycle, heard, terms, movable)) if heard and trials.of(()) is None else trials
+    trials = Trials(Window(railway, outlook, outlook.trains, terms, movable))
+    return Trials(Window(railway, outlook, heard, terms, movable)) if heard and trials.of(()) is None else trials
 
 
 def connected(actions: Actions) -> list[Actions]:

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field
 from itertools import pairwise
 
-from ovm._cycle.connections import Transfer
+from ovm._cycle import Transfer
 from ovm._dispatch.model import NEVER, Cost, Operation
 from ovm._dispatch.proposals.runs import Run
 from ovm._dispatch.proposals.standing import Standing
@@ -51,7 +51,7 @@ class Chain:
         )
         base, first = standing.run, standing.step
         passing, kept = standing.holdings(railway, zero_s)
-        self._lent = _lent(railway, standing.forecast.key)
+        self._lent = _lent(railway, standing.expected.key)
         kept = {section: release_s for section, release_s in kept.items() if section not in self._lent}
         kept |= {token: 0 for token, _ in tokens.until}
         self._lost = set(base.timed[first - 1].step.resources if first else ()) - set(kept)
@@ -146,7 +146,7 @@ class Chain:
         for transfer in transfers:
             if transfer in waits:
                 extra[transfer] = 0
-                if transfer.feeder.finished:
+                if transfer.has_feeder_finished:
                     link.earliest_s = max(link.earliest_s, round(transfer.ready_s))
             else:
                 price = round(self._terms._missed(transfer.connection, self._railway.trains))

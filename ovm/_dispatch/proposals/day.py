@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ovm._cycle.cycle import Cycle
-from ovm._cycle.snapshot import Connection, Snapshot
+from ovm._cycle import Outlook
+from ovm._cycle import Connection, Snapshot
 from ovm._dispatch.priorities import Priorities
 from ovm._dispatch.problem import Routes
 from ovm._dispatch.proposals.regulation import Lead, Regulation, Wait
@@ -28,8 +28,8 @@ class Day:
     ) -> None:
         late = railway.with_trains(delayed(train, delays_s.get(key, 0.0)) for key, train in railway.trains.items())
         start_s = min(train.departure_s for train in late.trains.values()) - 300
-        cycle = Cycle(late._seeing(_LONGEST_S), Snapshot(time_s=start_s, connections=tuple(connections)))
-        self._window = window = Window(late, cycle, cycle.forecasts, Dispatching(window_s=_LONGEST_S, regime=regime))
+        outlook = Outlook(late._seeing(_LONGEST_S), Snapshot(time_s=start_s, connections=tuple(connections)), resolves=False)
+        self._window = window = Window(late, outlook, outlook.trains, Dispatching(window_s=_LONGEST_S, regime=regime))
         self._regime, self._connections = regime, [link for link in connections if not link.turnaround]
         self._events: list[dict[int, list[tuple[str, bool, float]]]] = [defaultdict(list) for _ in window.places]
         """By train and operation: a station, whether the train arrives there or leaves, and how much later."""
@@ -70,7 +70,7 @@ class Day:
         for standing, events, route in zip(self._window.standings, self._events, routes, strict=False):
             for op, start_s in zip(route, starts_s, strict=False):
                 for station, arrives, after_s in events.get(op, ()):
-                    actual_s[standing.forecast.key, station, arrives] = start_s + after_s
+                    actual_s[standing.expected.key, station, arrives] = start_s + after_s
         total = sum(
             penalty(entries, actual_s.get((key, station, True), time_s) - time_s)
             for key, station, time_s, entries in self._points

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ovm._cycle.snapshot import Connection, Decision, Snapshot
+from ovm._cycle import Connection, Decision, Snapshot
 from ovm._dispatch.graph.selection import Precedence, Selection
 from ovm._dispatch.proposals.actions import Actions
 from ovm._dispatch.proposals.runs import shuttle_s
@@ -25,8 +25,8 @@ def measures_of(window: Window, actions: Actions, found: Selection) -> Measures:
     options = [action for action in actions if isinstance(action, Option)]
     routes, onward, connections = {}, [], []
     for number in sorted({option.train for option in options}):
-        forecast = window.standings[number].forecast
-        own, train = [option for option in options if option.train == number], forecast.itinerary.train
+        expected = window.standings[number].expected
+        own, train = [option for option in options if option.train == number], expected.train
         if variants := [option.variant for option in own if option.variant.kind != "planned"]:
             routes[train.key] = _combined(window.railway, train, variants)
         for option in own:
@@ -85,7 +85,7 @@ def _stock(window: Window, options: Sequence[Option], onward: Sequence[Onward]) 
 
 
 def _decision(window: Window, order: Precedence, found: Selection) -> Decision | None:
-    first, second = (window.standings[number].forecast for number in order[:2])
+    first, second = (window.standings[number].expected for number in order[:2])
     if (way := found.graph.way(order.second, order.first, order.resource)) is None:
         return None
     assert isinstance(order.resource, int)
@@ -95,7 +95,7 @@ def _decision(window: Window, order: Precedence, found: Selection) -> Decision |
         second=second.key,
         section=window.railway.section_name(order.resource),
         until_s=way.asks_s + _PATIENCE_S,
-        starts_by_s=starts_s + _UNHEARD_PATIENCE_S if first.state is None and first.advised else None,
+        starts_by_s=starts_s + _UNHEARD_PATIENCE_S if first.is_awaited_unit else None,
     )
 
 

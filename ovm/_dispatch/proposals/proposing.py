@@ -1,26 +1,31 @@
-"""Finds up to three proposals: in one window, or on a large network area by area."""
+"""Finds up to three proposals: in one window, or on a large network region by region."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import islice
 
-from ovm._cycle.connections import with_feeders
-from ovm._cycle.cycle import Cycle
-from ovm._cycle.snapshot import Snapshot
+from ovm._cycle import with_feeders
+from ovm._cycle import Outlook
+from ovm._cycle import Snapshot
 from ovm._dispatch.areas.coordinator import Coordinator, Solver, one_by_one
 from ovm._dispatch.areas.local import HEATS
 from ovm._dispatch.areas.partition import partition
 from ovm._dispatch.model import Cost, Operation
 from ovm._dispatch.problem import Problem
-from ovm._dispatch.proposals.actions import trials_of
+from ovm._dispatch.proposals.actions import Trials, trials_of
 from ovm._dispatch.proposals.closures import MEASURES
-from ovm._dispatch.proposals.leads import Lead, area_count, leads
+from ovm._dispatch.proposals.by_areas import by_areas
+from ovm._dispatch.proposals.disturbances import disturbances
+from ovm._dispatch.proposals.regions import Region
 from ovm._dispatch.proposals.ranking import MOST, Name, Ranking, best_of
 from ovm._dispatch.proposals.terms import Dispatching, Proposal
 from ovm._dispatch.search import Search
 from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
 from ovm._railway.railway import Railway
 
-_MOST_LEADS = 8
+_MOST_REGIONS = 8
+_LARGE = 120
+"""From so many trains on, a network is not searched as one window."""
 
 
 def propose(
@@ -47,40 +52,55 @@ def propose_with(
     rejected: Collection[Name],
 ) -> tuple[Proposal, ...]:
     snapshot = replace(snapshot, connections=tuple(map(terms.priorities.limited, snapshot.connections)))
-    cycle, barred = _resolved(railway, snapshot), frozenset[tuple[str, ...]]().union(*rejected)
-    if (
-        area_count(terms, len(cycle.forecasts)) > 1
-        and (areas := leads(railway, cycle, terms, shown, solver)) is not None
-    ):
-        found: list[Proposal] = []
-        for lead in areas[:_MOST_LEADS]:
-            if lead.shown or len(found) < len(shown) + MOST:
-                found += _in_area(railway, snapshot, terms, barred, lead)
-        return best_of(found, shown)
-    if (trials := trials_of(railway, cycle, terms)) is None:
-        return ()
-    ranking = Ranking(trials, snapshot, barred)
+    outlook = Outlook(railway, snapshot)
+    barred = frozenset[tuple[str, ...]]().union(*rejected)
+    if (regions := _regions(solver, railway, outlook, terms, shown)) is None:
+        trials = trials_of(railway, outlook, terms)
+        return () if trials is None else _best(Ranking(trials, snapshot, barred), trials, shown)
+    found: list[Proposal] = []
+    for region in islice(regions, _MOST_REGIONS):
+        if not region.shown and len(found) >= len(shown) + _wanted(region, shown):
+            break
+        found += _in_region(railway, snapshot, terms, barred, region)
+    if terms.strategy == "priorities":
+        return tuple(sorted({own.name: own for own in found}.values(), key=lambda own: own.decide_by_s)[:MOST])
+    return best_of(found, shown)
+
+
+def _wanted(region: Region, shown: Sequence[Proposal]) -> int:
+    """New proposals. A search of its own takes seconds, so an empty board gets the first that there is."""
+    return MOST if shown or region.hints is not None else 1
+
+
+def _regions(
+    solver: Solver, railway: Railway, outlook: Outlook, terms: Dispatching, shown: Sequence[Proposal]
+) -> Iterable[Region] | None:
+    """None if the network is searched as one window."""
+    if terms.strategy == "search" and (len(terms.areas) or terms.area_count) > 1:
+        return by_areas(railway, outlook, terms, shown, solver)
+    is_large = len(outlook.trains) >= _LARGE and terms.area_count != 1
+    return disturbances(outlook, terms, shown) if is_large else None
+
+
+def _best(ranking: Ranking, trials: Trials, shown: Sequence[Proposal]) -> tuple[Proposal, ...]:
     # A closure calls for measures that no priority gives.
-    regulates = terms.strategy == "priorities" and not any(o.variant.kind in MEASURES for o in trials.window.options)
-    return ranking.regulated() if regulates else ranking.ranked(shown)
+    has_closure = any(option.variant.kind in MEASURES for option in trials.window.options)
+    is_regulated = trials.window.terms.strategy == "priorities" and not has_closure
+    return ranking.regulated() if is_regulated else ranking.ranked(shown)
 
 
-def _resolved(railway: Railway, snapshot: Snapshot) -> Cycle:
-    cycle = Cycle(railway, snapshot)
-    cycle.resolve()
-    return cycle
-
-
-def _in_area(railway: Railway, snapshot: Snapshot, terms: Dispatching, barred: Name, lead: Lead) -> list[Proposal]:
-    """The real cycle checks them on the trains that come into the area, all the way to their destinations."""
-    keys = with_feeders(railway, snapshot, lead.keys)
+def _in_region(railway: Railway, snapshot: Snapshot, terms: Dispatching, barred: Name, region: Region) -> list[Proposal]:
+    """The real cycle checks them on the region's trains, all the way to their destinations."""
+    keys = with_feeders(railway, snapshot, region.keys)
     few = railway.with_trains(railway.trains[key] for key in keys)
-    named = {key for proposal in lead.shown for key in proposal.measures.routes}
-    movable = None if lead.hints is None else named | {name[1] for name in lead.hints.options}
-    if (trials := trials_of(few, _resolved(few, snapshot), terms, movable)) is None:
+    snapshot = snapshot._of(keys)
+    named = {key for proposal in region.shown for key in proposal.measures.routes}
+    movable = None if region.hints is None else named | {name[1] for name in region.hints.options}
+    if (trials := trials_of(few, Outlook(few, snapshot), terms, movable)) is None:
         return []
-    found = Ranking(trials, snapshot, barred, lead.hints).ranked(lead.shown)
-    return [replace(p, reasons=(f"This is in the control area {lead.area}.", *p.reasons)) for p in found]
+    found = _best(Ranking(trials, snapshot, barred, region.hints), trials, region.shown)
+    where = (f"This is in the control area {region.area}.",) if region.area else ()
+    return [replace(proposal, reasons=(*where, *proposal.reasons)) for proposal in found]
 
 
 def compile_proposals() -> None:

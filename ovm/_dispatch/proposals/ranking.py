@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ovm._cycle.forecast import Forecast
-from ovm._cycle.snapshot import Snapshot
+from ovm._cycle import ExpectedRun
+from ovm._cycle import Snapshot
 from ovm._dispatch.areas.local import HEATS
 from ovm._dispatch.graph.selection import Precedence
 from ovm._dispatch.model import Schedule
 from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials, connected
 from ovm._dispatch.proposals.closures import closure_plans, off_peak
-from ovm._dispatch.proposals.leads import Hints
+from ovm._dispatch.proposals.regions import Hints
 from ovm._dispatch.proposals.measures import measures_of
-from ovm._dispatch.proposals.outlook import Outlook, outlook
+from ovm._dispatch.proposals.outcome import Outcome, outcome_of
 from ovm._dispatch.proposals.regulation import Regulation
 from ovm._dispatch.proposals.runs import price_of, shuttle_s
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Effect, Measures, Proposal
@@ -77,7 +77,7 @@ class Ranking:
             own = set(candidate.actions)
             if len(chosen) < _CHECKS and not any(own >= set(c.actions) or _alike(candidate, c) for c in chosen):
                 chosen.append(candidate)
-        if not (old or chosen) or (before := self._outlook(Measures())) is None:
+        if not (old or chosen) or (before := self._outcome(Measures())) is None:
             return ()
         names, scored = {proposal.name for proposal in shown}, {}
         for candidate in (*chosen, *old):
@@ -96,7 +96,7 @@ class Ranking:
     def regulated(self) -> tuple[Proposal, ...]:
         """What the priorities call for, whether or not it saves anything. The most urgent is first."""
         candidates = list(self._by_priority())
-        if not candidates or (before := self._outlook(Measures())) is None:
+        if not candidates or (before := self._outcome(Measures())) is None:
             return ()
         found = []
         for candidate in candidates[:_CHECKS]:
@@ -166,15 +166,15 @@ class Ranking:
             ),
         )
 
-    def _outlook(self, measures: Measures) -> Outlook | None:
-        return outlook(self._window.railway, self._snapshot, self._window.numbers, measures, self._terms)
+    def _outcome(self, measures: Measures) -> Outcome | None:
+        return outcome_of(self._window.railway, self._snapshot, self._window.numbers, measures, self._terms)
 
-    def _checked(self, name: Name, candidate: _Candidate, before: Outlook) -> Proposal | None:
+    def _checked(self, name: Name, candidate: _Candidate, before: Outcome) -> Proposal | None:
         window, terms, words, actions = self._window, self._terms, self._words, candidate.actions
         found = self._trials.of(actions)
         assert found is not None
         measures = measures_of(window, actions, found)
-        after = self._outlook(measures)
+        after = self._outcome(measures)
         if after is None or after.faults > before.faults or after.delays_s.keys() != before.delays_s.keys():
             return None
         cost, starts = after.cost, []
@@ -251,5 +251,5 @@ def _alike(one: _Candidate, other: _Candidate) -> bool:
     return next(looks) == next(looks)
 
 
-def _moved(after: Sequence[Forecast], before: Sequence[Forecast]) -> bool:
+def _moved(after: Sequence[ExpectedRun], before: Sequence[ExpectedRun]) -> bool:
     return bool(abs(after[0].expected_s - before[0].expected_s).max() > _NOTICED_S)

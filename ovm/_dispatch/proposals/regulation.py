@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ovm._cycle.connections import Transfer
+from ovm._cycle import Transfer
 from ovm._dispatch.graph.graph import Graph, Way
 from ovm._dispatch.graph.selection import Precedence, Selection, select_all
 from ovm._dispatch.priorities import HIGHEST, LOWEST, USUAL, Priorities, section_at, spans
@@ -78,7 +78,7 @@ class Regulation:
     def _where(self, train: int, op: int) -> tuple[str, str]:
         window = self._window
         run, step = window.places[train][op]
-        routes, key = run.itinerary.path.routes, window.standings[train].forecast.key
+        routes, key = run.itinerary.path.routes, window.standings[train].expected.key
         signal_m = routes[min(run.timed[step].step.route, len(routes) - 1)].signal_m
         return key, section_at(spans(window.railway, key, self._priorities.sections), signal_m)
 
@@ -89,7 +89,7 @@ class Regulation:
         return select_all(Graph(self._window.problem, routes), by_priority(self._outranks), orders)
 
     def _permitted(self, transfer: Transfer) -> bool:
-        link, due_s = transfer.connection, transfer.connector.itinerary.leave_s[transfer.leaves]
+        link, due_s = transfer.connection, transfer.due_s
         question = Wait((link.feeder, link.connector, link.station), float(transfer.ready_s - due_s), link.max_wait_s)
         return link.turnaround or self._ask(question)
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-from ovm._cycle.costs import STOP_SHARE
-from ovm._cycle.itinerary import Itinerary, new_itinerary
+import numpy as np
+
+from ovm._cycle import STOP_SHARE
+from ovm._running import Itinerary, itinerary_of
 from ovm._dispatch.model import Cost
 from ovm._dispatch.proposals.steps import Step, Steps, steps_of
 from ovm._dispatch.proposals.terms import Dispatching
@@ -93,7 +95,7 @@ def run_of(
         there_s = timed[-1].step.run_s + shuttle_s(railway, planned, variant, terms)
         timed[-1] = timed[-1]._replace(step=timed[-1].step._replace(look="shuttle"))
         if variant.onward is None:
-            end = Step(timed[-1].step.route, timed[-1].step.mark, there_s, {}, ("end", frozenset(), True))
+            end = Step(timed[-1].step.route, timed[-1].step.point, there_s, {}, ("end", frozenset(), True))
             due_s = round(planned.arrival_s)
             timed.append(Timed(end, due_s, due_s, costs(planned.calls[-1], True, due_s), planned.calls[-1].station))
         else:
@@ -114,31 +116,30 @@ def _part(
     final: bool,
     known: Itinerary | None,
 ) -> Run:
-    itinerary = known or new_itinerary(railway.with_trains([train]), train)
-    layout, course = steps_of(railway, itinerary), itinerary.course
+    itinerary = known or itinerary_of(railway.with_trains([train]), train)
+    layout = steps_of(railway, itinerary)
     steps, calls_m = layout.steps, itinerary.path.calls_m
     costs: list[tuple[Cost, ...]] = [()] * len(steps)
     arrivals, departures, announced_s = dict[str, Stop](), dict[str, Stop](), [0.0] * len(steps)
-    for index, (call, mark) in enumerate(zip(train.calls, course.mark_m.searchsorted(calls_m).tolist(), strict=True)):
+    for index, (call, point) in enumerate(zip(train.calls, itinerary.calls, strict=True)):
         last = index == len(train.calls) - 1
-        before = len(steps) - 1 if last else layout.last_before(mark)
-        after = next((at for at, step in enumerate(steps) if step.mark >= mark), len(steps) - 1)
+        before = len(steps) - 1 if last else layout.last_before(point)
+        after = next((at for at, step in enumerate(steps) if step.point >= point), len(steps) - 1)
         announced_s[after] = max(
-            announced_s[after], itinerary.wait_s[mark] + steps[after].run_s - layout.leaving_s[mark]
+            announced_s[after], itinerary.not_before_s[point] + steps[after].run_s - layout.leaving_s[point]
         )
         if index:
-            arrivals[call.station] = Stop(before, after_s := layout.arriving_s[mark] - steps[before].run_s)
-            costs[before] += costs_at(call, last and final, itinerary.arrival_s[mark] - after_s)
+            arrivals[call.station] = Stop(before, after_s := layout.arriving_s[point] - steps[before].run_s)
+            costs[before] += costs_at(call, last and final, itinerary.arrival_s[point] - after_s)
         if call.stops and not last:
-            departures.setdefault(call.station, Stop(after, layout.leaving_s[mark] - steps[after].run_s))
-    marks = [step.mark for step in steps]
-    nearest = abs(course.mark_m[[*itinerary.blocking.signal, -1]][[s.route for s in steps], None] - calls_m).argmin(
-        axis=1
-    )
+            departures.setdefault(call.station, Stop(after, layout.leaving_s[point] - steps[after].run_s))
+    points = [step.point for step in steps]
+    signals_m = np.array(itinerary.points_m)[[*itinerary.blocking.signal, -1]]
+    nearest = abs(signals_m[[step.route for step in steps], None] - calls_m).argmin(axis=1)
     timed = [
         Timed(step, planned_s, max(planned_s, int(not_before_s)), own, train.calls[call].station)
         for step, planned_s, not_before_s, own, call in zip(
-            steps, itinerary.leave_s[marks].astype(int).tolist(), announced_s, costs, nearest.tolist(), strict=True
+            steps, itinerary.leave_s[points].astype(int).tolist(), announced_s, costs, nearest.tolist(), strict=True
         )
     ]
     return Run(variant, itinerary, layout, timed, arrivals, departures, 0)

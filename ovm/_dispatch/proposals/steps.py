@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle.itinerary import Itinerary, release_routes
+from ovm._running import Itinerary, release_routes
 from ovm._railway.railway import Railway
-from ovm._running.compiled import Floats
+from ovm._compiled import Floats
 
 _MOVING_STEP_M = 200.0
 _BUFFER_SHARE = 0.5
@@ -28,7 +28,7 @@ class Step(NamedTuple):
     """`run_s` is the fastest run up to it, dwells included. The last step leaves the model, and holds nothing."""
 
     route: int
-    mark: int
+    point: int
     run_s: float
     resources: dict[Hashable, int]
     look: Hashable
@@ -37,7 +37,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """`arriving_s` and `leaving_s` are the fastest run at each mark. `ends` is the step that ends each occupation."""
+    """`arriving_s` and `leaving_s` are the fastest run at each point. `ends` is the step that ends each occupation."""
 
     steps: list[Step]
     arriving_s: Floats
@@ -50,13 +50,13 @@ class Steps:
         """The first step of a route or of a later one."""
         return next(index for index, step in enumerate(self.steps) if step.route >= route)
 
-    def last_before(self, mark: int) -> int:
-        return max((index for index, step in enumerate(self.steps[:-1]) if step.mark < mark), default=0)
+    def last_before(self, point: int) -> int:
+        return max((index for index, step in enumerate(self.steps[:-1]) if step.point < point), default=0)
 
 
 def steps_of(railway: Railway, itinerary: Itinerary) -> Steps:
     key = "steps", itinerary.course, itinerary.dwell_s.tobytes()
-    return railway._once(key, lambda: _steps(railway, itinerary))
+    return itinerary.path._memo.once(key, lambda: _steps(railway, itinerary))
 
 
 def margin_s(railway: Railway) -> float:
@@ -66,8 +66,10 @@ def margin_s(railway: Railway) -> float:
 
 
 def _steps(railway: Railway, itinerary: Itinerary) -> Steps:
-    path, course, blocking = itinerary.path, itinerary.course, itinerary.blocking
-    leaving_s = course.time_s[course.mark_node] + np.cumsum(itinerary.dwell_s)
+    path = itinerary.path
+    blocking = itinerary.blocking
+    foot = itinerary.course.points.column("foot")
+    leaving_s = itinerary.fastest_s + np.cumsum(itinerary.dwell_s)
     arriving_s = np.append(leaving_s - itinerary.dwell_s, leaving_s[-1])
     leaders = [0]
     for route in range(1, len(path.routes)):
@@ -75,29 +77,29 @@ def _steps(railway: Railway, itinerary: Itinerary) -> Steps:
         short = (
             here.cab and here.signal_m - last.signal_m < _MOVING_STEP_M and here.claim_m - last.claim_m < _MOVING_STEP_M
         )
-        joined = (short and not itinerary.stop[blocking.claim[route]]) or course.foot[signal] != signal
+        joined = (short and not itinerary.stop[blocking.claim[route]]) or foot[signal] != signal
         leaders.append(leaders[-1] if joined and leaders[-1] else route)
     needs = [
-        leaders[need] if visit.clear_m < math.inf else len(leaders)
-        for visit, need in zip(path.occupations, release_routes(path), strict=True)
+        leaders[need] if occupation.clear_m < math.inf else len(leaders)
+        for occupation, need in zip(path.occupations, release_routes(path), strict=True)
     ]
-    twice = {need for visit, need in zip(path.occupations, needs, strict=True) if need == leaders[visit.route]}
+    twice = {need for occupation, need in zip(path.occupations, needs, strict=True) if need == leaders[occupation.route]}
     places = [(r, int(blocking.claim[r])) for r in sorted(set(leaders)) for _ in range(1 + (r in twice))]
     places.append((len(leaders), len(leaving_s) - 1))
     first = {route: index for index, (route, _) in reversed(list(enumerate(places)))}
     held: list[dict[Hashable, int]] = [{} for _ in places]
     sections: list[list[int]] = [[] for _ in leaders]
     ends = []
-    for visit, need, clear in zip(path.occupations, needs, blocking.clear.tolist(), strict=True):
-        start = first[leaders[visit.route]]
+    for occupation, need, clear in zip(path.occupations, needs, blocking.clear.tolist(), strict=True):
+        start = first[leaders[occupation.route]]
         ends.append(end := max(first[need], start + 1))
-        sections[visit.route].append(visit.section)
+        sections[occupation.route].append(occupation.section)
         for step in range(start, end):
-            held[step].setdefault(visit.section, 0)
-        held[end - 1][visit.section] = round(max(arriving_s[clear] - leaving_s[places[end][1]], 0) + margin_s(railway))
+            held[step].setdefault(occupation.section, 0)
+        held[end - 1][occupation.section] = round(max(arriving_s[clear] - leaving_s[places[end][1]], 0) + margin_s(railway))
     signals = [*(route.signal for route in path.routes), "end"]
     steps = [
-        Step(route, mark, float(leaving_s[mark]), own, (signals[route], frozenset(own), first[route] == index))
-        for index, ((route, mark), own) in enumerate(zip(places, held, strict=True))
+        Step(route, point, float(leaving_s[point]), own, (signals[route], frozenset(own), first[route] == index))
+        for index, ((route, point), own) in enumerate(zip(places, held, strict=True))
     ]
     return Steps(steps, arriving_s, leaving_s, ends, list(map(tuple, sections)))

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ovm._cycle.costs import STOP_SHARE
-from ovm._cycle.snapshot import Connection, Decision
+from ovm._cycle import STOP_SHARE
+from ovm._cycle import Connection, Decision
 from ovm._dispatch.areas.partition import Area
 from ovm._dispatch.model import Cost
 from ovm._dispatch.priorities import Priorities

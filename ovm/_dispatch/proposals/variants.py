@@ -45,7 +45,7 @@ def _off_path(old: Path, new: Path) -> list[Leg]:
 def other_tracks(railway: Railway, train: Train) -> Iterator[Variant]:
     """A train that stops at a platform gets only tracks with one. It does not run on the wrong line to get there."""
     old, network, tracks = railway.paths[train.key], railway._network, railway.infrastructure.tracks
-    calls, known = _pinned(train, old), {visit.section for visit in old.occupations}
+    calls, known = _pinned(train, old), {occupation.section for occupation in old.occupations}
 
     def find() -> list[tuple[int, str]]:
         found = []
@@ -59,14 +59,14 @@ def other_tracks(railway: Railway, train: Train) -> Iterator[Variant]:
                 if isinstance(new, Path) and len(new.reversals_m) == len(old.reversals_m):
                     off = _off_path(old, new)
                     if sum(leg.length_m for leg in off) < _LOCAL_M and not any(map(network.against, off)):
-                        ranked.append((len({visit.section for visit in new.occupations} - known), track))
+                        ranked.append((len({occupation.section for occupation in new.occupations} - known), track))
             found += [(index, track) for added, track in sorted(ranked)[:_TRACKS] if added]
         return found
 
     def changed(index: int, track: str) -> Train:
         return replace(train, calls=(*calls[:index], replace(calls[index], track=track), *calls[index + 1 :]))
 
-    for index, track in railway._once(("other tracks", old), find):
+    for index, track in old._memo.once("other tracks", find):
         yield Variant("track", changed(index, track), (index, index))
 
 
@@ -75,7 +75,7 @@ def round_closure(
 ) -> Iterator[Variant]:
     """`first_free` is the first call whose track can still be changed."""
     old = railway.paths[train.key]
-    calls, met = _pinned(train, old), [visit for visit in old.occupations if visit.section in closed]
+    calls, met = _pinned(train, old), [occupation for occupation in old.occupations if occupation.section in closed]
     before = sum(run_m <= met[0].enter_m for run_m in old.calls_m) - 1
     after = sum(run_m < min(met[-1].clear_m, old.length_m) - train.formation.length_m for run_m in old.calls_m)
     seen = set()
@@ -120,7 +120,7 @@ def _around(
     (low, high), old = span, railway.paths[train.key]
     indices = [low, high] if skips else list(range(low, high + 1))
     freed = [replace(calls[i], track=calls[i].track if i < first_free else None, via=(), through=()) for i in indices]
-    network = railway._once(("avoiding", closed, wrong_line), lambda: railway._network.avoiding(closed, wrong_line))
+    network = railway._network.memo.once(("avoiding", closed, wrong_line), lambda: railway._network.avoiding(closed, wrong_line))
     try:
         found = survey(network, replace(train, calls=(*calls[:low], *freed, *calls[high + 1 :])), railway.rules)
     except NoPathError:
@@ -136,7 +136,7 @@ def _around(
         freed[index - low] = replace(call, track=found.place(from_m).track, through=through or calls[high].through)
     other = replace(train, calls=(*calls[:low], *freed, *calls[high + 1 :]))
     new = railway._path(other)
-    if isinstance(new, str) or not closed.isdisjoint(visit.section for visit in new.occupations):
+    if isinstance(new, str) or not closed.isdisjoint(occupation.section for occupation in new.occupations):
         return None
     off = _off_path(old, new)
     if any(map(network.against, off)) and not skips:

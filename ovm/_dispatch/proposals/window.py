@@ -11,17 +11,17 @@ from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ovm._cycle.connections import Transfer
-from ovm._cycle.cycle import Cycle
-from ovm._cycle.forecast import Forecast
+from ovm._cycle import Transfer
+from ovm._cycle import ExpectedRun, Outlook
 from ovm._dispatch.graph.selection import Selection
 from ovm._dispatch.model import Cost, Operation
 from ovm._dispatch.problem import Problem, Routes, Waiver
 from ovm._dispatch.proposals.chain import Chain, Tokens
-from ovm._dispatch.proposals.runs import Run, run_of
+from ovm._dispatch.proposals.known_runs import known_runs
+from ovm._dispatch.proposals.runs import Run
 from ovm._dispatch.proposals.standing import Standing, standings
 from ovm._dispatch.proposals.terms import Dispatching
-from ovm._dispatch.proposals.variants import Variant, other_tracks, round_closure
+from ovm._dispatch.proposals.variants import Variant
 from ovm._railway.railway import Railway
 from ovm._railway.works import Closure
 
@@ -55,18 +55,22 @@ class Window:
     def __init__(
         self,
         railway: Railway,
-        cycle: Cycle,
-        forecasts: Sequence[Forecast],
+        outlook: Outlook,
+        runs_expected: Sequence[ExpectedRun],
         terms: Dispatching,
         movable: Container[str] | None = None,
     ) -> None:
-        self.railway, self.terms, self._cycle, self._movable = railway, terms, cycle, movable
-        self.now_s = forecasts[0].now_s
+        self.railway, self.terms, self._outlook, self._movable = railway, terms, outlook, movable
+        self.now_s = runs_expected[0].now_s
         self._zero_s = int(self.now_s) - _PAST_S
-        planned = [(forecast, self._runs(forecast)[0]) for forecast in forecasts]
+        planned = [(expected, known_runs(railway, expected, terms).planned) for expected in runs_expected]
         self.standings = standings(railway, planned, terms.notice_s)
-        self.numbers = {standing.forecast.key: number for number, standing in enumerate(self.standings)}
+        self.numbers = {standing.expected.key: number for number, standing in enumerate(self.standings)}
         self._tokens = [Tokens() for _ in self.standings]
+        self._turns: dict[str, list[Transfer]] = defaultdict(list)
+        for transfer in outlook.transfers:
+            for train in (transfer.feeder, transfer.connector) if transfer.connection.turnaround else ():
+                self._turns[train.key].append(transfer)
         self._link_connections()
         self._link_decisions()
         self.options: list[Option] = []
@@ -108,23 +112,12 @@ class Window:
         op = planned[planned.index(option.fork) + 1]
         return graph.time_s(graph.node(option.train, op if op in graph.routes[option.train] else option.ops[0]))
 
-    def _runs(self, forecast: Forecast) -> list[Run]:
-        """The planned run, and those over other tracks."""
-        railway, train, terms = self.railway, forecast.itinerary.train, self.terms
-        if (kept := (derived := forecast.itinerary.derived).get("runs")) is None or kept[0] != terms:
-            kept = derived["runs"] = (
-                terms,
-                run_of(railway, train, Variant("planned", train), terms, forecast.itinerary),
-                None,
-            )
-        if self._movable is not None and forecast.key not in self._movable:
-            return [kept[1]]
-        if kept[2] is None:
-            kept = derived["runs"] = *kept[:2], [run_of(railway, train, v, terms) for v in other_tracks(railway, train)]
-        return [kept[1], *kept[2]]
+    def _other_tracks(self, expected: ExpectedRun) -> list[Run]:
+        is_movable = self._movable is None or expected.key in self._movable
+        return known_runs(self.railway, expected, self.terms).other_tracks(self.railway) if is_movable else []
 
     def _link_connections(self) -> None:
-        for transfer in self._cycle.transfers:
+        for transfer in self._outlook.transfers:
             connection = transfer.connection
             if (number := self.numbers.get(connection.connector)) is None:
                 continue
@@ -141,53 +134,46 @@ class Window:
                 )
 
     def _link_decisions(self) -> None:
-        for meeting, first in self._cycle.ordering.decided:
-            sides = [meeting.side(first), meeting.side(1 - first)]
-            numbers = [self.numbers.get(train.key, -1) for train, _ in sides]
-            if meeting.first != first or min(numbers) < 0:
+        for decided in self._outlook.kept:
+            if decided.first not in self.numbers or decided.second not in self.numbers:
                 continue
-            steps = [
-                self.standings[number].run.layout.first_from(side.entry)
-                for number, (_, side) in zip(numbers, sides, strict=True)
-            ]
-            if all(step >= self.standings[number].step for step, number in zip(steps, numbers, strict=True)):
-                self._tokens[numbers[0]].until.append((meeting, steps[0]))
-                self._tokens[numbers[1]].at.append((meeting, steps[1]))
+            first = self.standings[self.numbers[decided.first]]
+            second = self.standings[self.numbers[decided.second]]
+            first_step = first.run.layout.first_from(decided.first_entry)
+            second_step = second.run.layout.first_from(decided.second_entry)
+            if first_step >= first.step and second_step >= second.step:
+                self._tokens[self.numbers[decided.first]].until.append((decided, first_step))
+                self._tokens[self.numbers[decided.second]].at.append((decided, second_step))
 
     def _ways_round(self, standing: Standing) -> list[Run]:
         """For the closures that the train would meet if it ran alone."""
-        forecast, blocking, train = standing.forecast, standing.run.itinerary.blocking, standing.run.variant.train
+        expected = standing.expected
+        blocking = standing.run.itinerary.blocking
         met = [
             barrier
-            for barrier in self._cycle.works.barriers(forecast.itinerary)
-            if blocking.route[barrier.visit] >= standing.routes
-            and standing.leave_s[blocking.claim[blocking.route[barrier.visit]]] < barrier.end_s
-            and forecast.end_s[barrier.visit] > barrier.start_s
+            for barrier in expected.barred()
+            if blocking.route[barrier.occupation] >= standing.routes
+            and standing.leave_s[blocking.claim[blocking.route[barrier.occupation]]] < barrier.end_s
+            and expected.end_s[barrier.occupation] > barrier.start_s
         ]
         if not met:
             return []
         from_s, until_s = min(barrier.start_s for barrier in met), max(barrier.end_s for barrier in met)
         closed = frozenset(
-            s for s, closure in self._cycle.works.closed if closure.start_s < until_s and closure.end_s > from_s
+            s for s, closure in self._outlook.closed if closure.start_s < until_s and closure.end_s > from_s
         )
         path = standing.run.itinerary.path
         fixed_m = path.routes[standing.routes - 1].end_m if standing.routes else -1.0
-        first_free, terms = sum(run_m <= fixed_m for run_m in path.calls_m), self.terms
-        known, derived = (closed, first_free, terms), forecast.itinerary.derived
-        if (kept := derived.get("ways round")) is None or kept[0] != known:
-            variants = round_closure(self.railway, train, closed, first_free, terms.shuttle_mps)
-            kept = derived["ways round"] = known, [run_of(self.railway, train, v, terms) for v in variants]
-        return list(kept[1])
+        first_free = sum(run_m <= fixed_m for run_m in path.calls_m)
+        return known_runs(self.railway, expected, self.terms).ways_round(self.railway, closed, first_free)
 
     def _branches(self, standing: Standing, tokens: Tokens, detours: list[Run]) -> Iterator[tuple[Run, range, range]]:
         """Each other run, with its own steps and the planned ones that those replace."""
         base = standing.run
-        turns = [
-            t for t in self._cycle.transfers if t.connection.turnaround and standing.forecast in (t.feeder, t.connector)
-        ]
-        for run in [*self._runs(standing.forecast)[1:], *detours]:
+        turns = self._turns.get(standing.expected.key, ())
+        for run in [*self._other_tracks(standing.expected), *detours]:
             key = "shares", run.layout, base.layout, len(run.timed)
-            start, end, routes = self.railway._once(key, partial(run.shares, base))
+            start, end, routes = base.itinerary.path._memo.once(key, partial(run.shares, base))
             if routes < standing.routes:
                 continue
             fork, own_fork = (
@@ -242,10 +228,10 @@ class Window:
 
     def _closures(self) -> Iterator[list[Operation]]:
         """Sections that a train is in already are closed as soon as it has left them."""
-        taken = {int(s.run.itinerary.blocking.section[visit]) for s in self.standings for visit in s.held}
+        taken = {int(s.run.itinerary.blocking.section[occupation]) for s in self.standings for occupation in s.held}
         sections: dict[tuple[Closure, bool], dict[Hashable, int]] = defaultdict(dict)
         claimed: dict[int, float] = {}
-        for section, closure in sorted(self._cycle.works.closed, key=lambda closed: closed[1].start_s):
+        for section, closure in sorted(self._outlook.closed, key=lambda closed: closed[1].start_s):
             if closure.end_s > self.now_s and closure.start_s < self.now_s + 3 * self.terms.window_s:
                 overlaps = claimed.get(section, 0.0) + self.railway.rules.lead_s >= closure.start_s
                 sections[closure, section in taken or overlaps][section] = round(self.railway.rules.lead_s)

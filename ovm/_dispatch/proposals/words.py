@@ -85,9 +85,9 @@ class Words:
             steps = [f"As things stand, {text}." for text in self._waits(nothing, trains, {})]
         for option in (action for action in actions if isinstance(action, Option)):
             for transfer in self._window.meets(option):
-                late_s = transfer.ready_s - transfer.connector.itinerary.leave_s[transfer.leaves]
+                late_s = transfer.ready_s - transfer.due_s
                 steps.append(
-                    f"{transfer.connection.passengers:g} passengers from {transfer.feeder.itinerary.train.number} "
+                    f"{transfer.connection.passengers:g} passengers from {transfer.feeder.booked.number} "
                     f"reach {self._number(option.train)} {span(max(late_s, 0))} after it is due to leave."
                 )
         for order in (action for action in actions if isinstance(action, Precedence)):
@@ -136,7 +136,7 @@ class Words:
             else:
                 yield f"divert {number}{over} from {low} to {high}" + f", not calling at {missed}" * bool(missed)
         for transfer in window.meets(option):
-            connection, feeder = transfer.connection, transfer.feeder.itinerary.train.number
+            connection, feeder = transfer.connection, transfer.feeder.booked.number
             if connection.held != (transfer in option.waits) and not connection.turnaround:
                 where = station(connection.station)
                 yield (
@@ -161,7 +161,7 @@ class Words:
         return name if name.casefold().startswith("track") else f"track {name}"
 
     def _key(self, train: int) -> str:
-        return self._window.standings[train].forecast.key
+        return self._window.standings[train].expected.key
 
     def _number(self, train: int) -> str:
         return self._window.standings[train].run.variant.train.number
