@@ -16,7 +16,7 @@ cycle-kernels: .venv/product
 	$(BIN)/ovm demo --json >/dev/null
 
 search-kernels: .venv/product
-	$(BIN)/python -c 'from ovm._dispatch.proposals.proposing import compile_proposals; compile_proposals()'
+	$(BIN)/python -c 'from ovm._dispatch import compile_proposals; compile_proposals()'
 
 # Eclipse SUMO as an outside witness. It takes 770 MB.
 sumo: .venv/tests

@@ -14,9 +14,7 @@ from das_emulator._cab.lookout import Lookout
 from das_emulator._cab.mishaps import Mishaps
 from das_emulator._cab.plant import ASK_M, CAB, MOVING, ORDERS, RUN, SPEED, TRACK_M, WAKE_MPS, WAKE_S, Plant
 from das_emulator._cab.sensor import Sensor
-from das_emulator._line.connections import Connections
-from das_emulator._line.interlocking import Interlocking
-from das_emulator._line.watch import Watch
+from das_emulator._line import Connections, Interlocking, Watch
 from das_emulator._outcome import Hop, Outcome
 from das_emulator._reality import Luck, stops_m
 from das_emulator._scenario import Mode, Scenario
@@ -57,9 +55,14 @@ class Journey:
         plant: Plant,
         connections: Connections,
     ) -> None:
-        path, rules = railway.paths[train.key], railway.rules
-        self.number, self.train, self.path = number, train, path
-        self._rules, self._scenario, self._lineside = rules, scenario, lineside
+        path = railway.paths[train.key]
+        rules = railway.rules
+        self.number = number
+        self.train = train
+        self.path = path
+        self._rules = rules
+        self._scenario = scenario
+        self._lineside = lineside
         self._connections = connections
         self._clear_s = lineside.clear_s(number)
         # A stream of its own, so that every mode runs the very same train.
@@ -101,7 +104,8 @@ class Journey:
         self._arrival_s: float | None = None
         self._hops: list[Hop] = []
         """The last is without its end while the train runs."""
-        self._stops, self._rolling = 0, False
+        self._stops = 0
+        self._rolling = False
         self.gone = False
 
     @property
@@ -130,19 +134,22 @@ class Journey:
 
     def follow(self, railway: Railway, train: Train, scale: Scale, now_s: float) -> None:
         """Takes other calls, over a path that is the same as far as its routes are set."""
-        self.train, self.path = train, (path := railway.paths[train.key])
+        self.train = train
+        self.path = (path := railway.paths[train.key])
         self._learn()
         self.body.follow(path)
         self._lookout.follow(path)
         self.cab.follow(railway, self._as_it_runs(), self._knowledge, scale)
-        self._unseen, last = (-math.inf, 0.0), len(train.calls) - 1
+        self._unseen = (-math.inf, 0.0)
+        last = len(train.calls) - 1
         if self._ready_s is None:
             ahead = (
                 index for index, call in enumerate(train.calls) if call.stops and path.calls_m[index] > self.body.run_m
             )
             self._call = next(ahead, last)
         elif self._call == last:
-            self._arrival_s, self._ready_s = self._stopped_s, now_s
+            self._arrival_s = self._stopped_s
+            self._ready_s = now_s
         else:
             self._reform()
 
@@ -167,13 +174,16 @@ class Journey:
 
     def prepare(self, now_s: float) -> None:
         """Gives the plant the train's orders, and says when to be woken next."""
-        body, cab, lookout = self.body, self.cab, self._lookout
+        body = self.body
+        cab = self.cab
+        lookout = self._lookout
         if self._felt_s != now_s:
             body.feel()
         cab.listen(now_s, body.run_m)
         if self._ready_s is not None and not self._may_leave(now_s, self._ready_s):
             # Routes are asked for from a lead time before the departure, and at once on arrival.
-            body.row[MOVING], body.row[WAKE_S] = False, min(self._ready_s - 2 * self._lead_s, self._report_s)
+            body.row[MOVING] = False
+            body.row[WAKE_S] = min(self._ready_s - 2 * self._lead_s, self._report_s)
             return
         end_m = self.path.calls_m[self._call]
         stop_m = end_m if self.train.calls[self._call].stops else math.inf
@@ -214,15 +224,14 @@ class Journey:
 
     def runs_on(self) -> bool:
         """Having got a route. It has nothing to think about if the next one is still far off."""
-        row, calls = self.body.row, self.train.calls
+        row = self.body.row
+        calls = self.train.calls
         stop_m = self.path.calls_m[self._call] if calls[self._call].stops else math.inf
         ask_m, cab = self._lookout.matters_from(len(self._clear_s), stop_m)
         if self._ready_s is not None or cab or row.item(CAB) or ask_m < row.item(RUN) + self._asks_within_m:
             return False
-        row[ASK_M], row[TRACK_M] = (
-            ask_m - 2 * SIGNAL_STANDOFF_M,
-            min(self._lineside.next_clear_m(self.number), self._unseen[0]),
-        )
+        row[ASK_M] = ask_m - 2 * SIGNAL_STANDOFF_M
+        row[TRACK_M] = min(self._lineside.next_clear_m(self.number), self._unseen[0])
         return True
 
     def detected(self, now_s: float, watch: Watch) -> None:
@@ -231,11 +240,13 @@ class Journey:
         run_m = row.item(RUN)
         self._lineside.detect(self.number, run_m, now_s)
         self._be_seen(watch, run_m, row.item(SPEED))
-        row[TRACK_M], row[WAKE_MPS] = min(self._lineside.next_clear_m(self.number), self._unseen[0]), self._unseen[1]
+        row[TRACK_M] = min(self._lineside.next_clear_m(self.number), self._unseen[0])
+        row[WAKE_MPS] = self._unseen[1]
 
     def moved(self, now_s: float, watch: Watch) -> None:
         """After a step of the plant that woke it."""
-        body, end_m = self.body, self.path.calls_m[self._call]
+        body = self.body
+        end_m = self.path.calls_m[self._call]
         body.feel()
         if self._ready_s is None:
             self._lineside.detect(self.number, body.run_m, now_s)
@@ -243,7 +254,8 @@ class Journey:
                 watch.stops(self.train, self._call)
                 self._arrive(now_s)
             elif body.speed_mps == 0 and self._rolling:
-                self._stops, self._rolling = self._stops + 1, False
+                self._stops = self._stops + 1
+                self._rolling = False
             elif body.speed_mps > _MOVED_MPS:
                 self._rolling = True
         self._felt_s = now_s
@@ -284,7 +296,9 @@ class Journey:
 
     def _arrive(self, now_s: float) -> None:
         call = self.train.calls[self._call]
-        self._rolling, self._report_s, self._stopped_s = False, now_s, now_s
+        self._rolling = False
+        self._report_s = now_s
+        self._stopped_s = now_s
         self._hops[-1] = self._hops[-1]._replace(to_call=self._call, arrival_s=now_s, exit_mps=self.body.speed_mps)
         self._connections.arrived(self.train, call, now_s)
         self._lineside.arrived(self.number, self._call)
@@ -341,7 +355,8 @@ class Journey:
             )
         self._departure_s = now_s if self._departure_s is None else self._departure_s
         self._hops.append(Hop(here_m, following, now_s, math.inf, self.body.speed_mps, 0.0, self.body.formation))
-        self._call, self._ready_s = following, None
+        self._call = following
+        self._ready_s = None
         self._driver.forget()
         return True
 

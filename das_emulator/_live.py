@@ -47,7 +47,8 @@ class FollowedClock:
 
 async def read_clock(gateway: tuple[str, int], unit: int = 0, key: bytes | None = None) -> FollowedClock:
     """A report from the far future is refused, and the refusal tells the time. Two of them tell the rate."""
-    clock, answers = FollowedClock(), 0
+    clock = FollowedClock()
+    answers = 0
     probe = Report(location=RunLocation(0), speed_mps=0)
     for sequence in range(1, _PROBE_TRIES + 1):
         stream = await asyncio_dgram.connect(gateway)
@@ -77,7 +78,8 @@ async def run_live(
     """Each unit has a socket of its own, or else is published. Gives the number of datagrams that came back."""
     streams: dict[int, tuple[Any, asyncio.Task[None]]] = {}
     used_s: dict[int, float] = {}
-    answers, reached_s = 0, 0.0
+    answers = 0
+    reached_s = 0.0
 
     async def listen(unit: int, stream: Any) -> None:
         nonlocal answers

@@ -29,13 +29,16 @@ def sentence(*fields: str) -> bytes:
 def sentences(seen: Sighting, chart: Chart, time_s: float) -> bytes:
     """On a line without coordinates, RMC and GGA say that there is no fix."""
     moment = datetime.fromtimestamp(time_s, UTC)
-    clock, place, course = moment.strftime("%H%M%S.%f")[:9], ["", "", "", ""], ""
+    clock = moment.strftime("%H%M%S.%f")[:9]
+    place = ["", "", "", ""]
+    course = ""
     if chart:
         (latitude, longitude), behind, ahead = (chart.degrees(seen.run_m + step_m) for step_m in (0, -10, 10))
         place = [_degrees(latitude, 2), "NS"[latitude < 0], _degrees(longitude, 3), "EW"[longitude < 0]]
         east = (ahead[1] - behind[1]) * math.cos(math.radians(latitude))
         course = f"{math.degrees(math.atan2(east, ahead[0] - behind[0])) % 360:.1f}"
-    knots, fix = f"{seen.speed_mps * _KNOTS:.2f}", bool(chart)
+    knots = f"{seen.speed_mps * _KNOTS:.2f}"
+    fix = bool(chart)
     track = seen.place.track, f"{seen.place.pos_m:.1f}", seen.place.direction.name[0]
     return (
         sentence("GPRMC", clock, "VA"[fix], *place, knots, course, moment.strftime("%d%m%y"), "", "", "NA"[fix])
@@ -53,7 +56,8 @@ class Feed:
     """`addresses` is by train number. Call `step` after each step of the world, and `close` at the end."""
 
     def __init__(self, railway: Railway, addresses: Mapping[str, tuple[str, int]]) -> None:
-        self._railway, self._charts = railway, dict[str, Chart]()
+        self._railway = railway
+        self._charts = dict[str, Chart]()
         self._sockets: dict[str, socket.socket] = {}
         for number, address in addresses.items():
             family, kind, _, _, where = socket.getaddrinfo(*address, type=socket.SOCK_DGRAM)[0]

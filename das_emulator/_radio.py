@@ -10,12 +10,14 @@ from das_emulator._scenario import Faults
 
 class Radio:
     def __init__(self, faults: Faults, seed: str) -> None:
-        self._faults, self._random = faults, Random(seed)
+        self._faults = faults
+        self._random = Random(seed)
         self.flying: list[tuple[float, int, int, bytes]] = []
         self._order = count()
 
     def send(self, unit: int, data: bytes, now_s: float) -> None:
-        faults, random = self._faults, self._random.random
+        faults = self._faults
+        random = self._random.random
         for _ in range(1 + (random() < faults.duplication)):
             if random() >= faults.loss:
                 heapq.heappush(

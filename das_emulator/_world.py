@@ -9,16 +9,13 @@ from das_emulator._asking import asking_s
 from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
 from das_emulator._journey import Journey, starts_s
-from das_emulator._line.connections import Connections, turnarounds
-from das_emulator._line.feeds import Feed, Whereabouts
-from das_emulator._line.interlocking import Interlocking
-from das_emulator._line.watch import Watch
+from das_emulator._line import Connections, Feed, Interlocking, Watch, Whereabouts, turnarounds
 from das_emulator._outcome import Outcome
 from das_emulator._radio import Radio
 from das_emulator._scenario import Scenario, idle_trains, matches
 from das_emulator._sfera.unit import topic_of
 from ovm import Call, Measures, Place, Railway, Scale, Train
-from ovm._railway.marshalling import marshalled
+from ovm._railway import marshalled
 
 _LAST_RESORT_S = 60.0
 _GIVE_UP_S = 4 * 3600.0
@@ -53,7 +50,8 @@ class World:
         self._watch = Watch(railway)
         self._watch.shunted = self._shunted = self._lineside.shunted
         self._connections = Connections((*scenario.connections, *turnarounds(railway)))
-        self._timetable, self._numbers = railway, {train.key: number for number, train in self._trains.items()}
+        self._timetable = railway
+        self._numbers = {train.key: number for number, train in self._trains.items()}
         self._stockless: list[int] = []
         self._plant = Plant(scenario.step_s, asking_s(railway.rules, scenario), railway.rules.view_s)
         self._slots: dict[int, Journey] = {}
@@ -147,10 +145,12 @@ class World:
         before = self._railway
         routes = self._with_next_workings(measures.routes)
         for key, number in self._numbers.items():
-            train, planned = self._trains[number], self._timetable.trains[key]
+            train = self._trains[number]
+            planned = self._timetable.trains[key]
             calls = routes.get(key, planned.calls)
             if calls != train.calls and (railway := self._rerouted(key, calls)) is not None:
-                self._railway, self._trains[number] = railway, (train := railway.trains[key])
+                self._railway = railway
+                self._trains[number] = (train := railway.trains[key])
                 self._outcomes[number] = Outcome(train=train)
                 self._lineside.enter(number, train, railway.paths[key])
                 if (journey := self._running.get(number)) is not None:
@@ -190,9 +190,11 @@ class World:
     def _add(self, train: Train) -> None:
         railway = self._railway.with_trains([*self._railway.trains.values(), train])
         if train.key not in self._numbers and train.key in railway.paths:
-            self._railway, self._timetable = railway, railway.with_trains([*self._timetable.trains.values(), train])
+            self._railway = railway
+            self._timetable = railway.with_trains([*self._timetable.trains.values(), train])
             number = self._numbers[train.key] = len(self._trains) + 1
-            self._trains[number], self._outcomes[number] = train, Outcome(train=train)
+            self._trains[number] = train
+            self._outcomes[number] = Outcome(train=train)
             self._lineside.enter(number, train, railway.paths[train.key])
             self._watch.follow(railway, train, 0.0)
             self._coming.append((starts_s(train, self._scenario) - railway.rules.lead_s, number))
@@ -240,7 +242,8 @@ class World:
             journey.prepare(now_s)
 
         self.time_s += self._scenario.step_s
-        before, self._awake = self._awake, {}
+        before = self._awake
+        self._awake = {}
         for slot in self._plant.step(self.time_s):
             if slot >= 0:
                 journey = self._slots[slot]
@@ -272,7 +275,9 @@ class World:
 
     def _appear(self, number: int) -> None:
         self._waiting.remove(number)
-        train, railway, scenario = self._trains[number], self._railway, self._scenario
+        train = self._trains[number]
+        railway = self._railway
+        scenario = self._scenario
         mode = scenario.mode if self.fitted(train) and train.number not in scenario.real else "unassisted"
         if not self.fitted(train):
             self._unequipped.add(number)

@@ -1,14 +1,15 @@
-"""The edge of OVM: the EETROP codec, the ground's side of the protocol, the service around it, and captures.
+"""The edge of OVM: the EETROP codec, the ground's side of the protocol, the service, sites and captures.
 
 `__all__` is the public interface, and docs/library.md describes it. Everything else is private.
 """
 
-from gateway._wire.codec import MalformedError, decode, encode, verify
-from gateway._wire.messages import (
+from gateway._site import OpenSite, open_site
+from gateway._wire import (
     Action,
     Advice,
     Frame,
     GnssLocation,
+    MalformedError,
     Point,
     Refusal,
     RefusalCode,
@@ -17,6 +18,9 @@ from gateway._wire.messages import (
     SignOff,
     Targets,
     Unknown,
+    decode,
+    encode,
+    verify,
 )
 
 __all__ = [
@@ -25,6 +29,7 @@ __all__ = [
     "Frame",
     "GnssLocation",
     "MalformedError",
+    "OpenSite",
     "Point",
     "Refusal",
     "RefusalCode",
@@ -35,5 +40,6 @@ __all__ = [
     "Unknown",
     "decode",
     "encode",
+    "open_site",
     "verify",
 ]

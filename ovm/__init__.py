@@ -4,34 +4,51 @@
 Units are SI and stand in the names. Times are seconds since the Unix epoch.
 """
 
-from ovm._cycle import plan, prepare
-from ovm._cycle import Conflict, Plan, Prediction, Reason, SpeedAdvice, Target
-from ovm._cycle import Connection, Decision, Snapshot, TrainState
-from ovm._cycle import timetable_conflicts
-from ovm._dispatch.proposals.measures import carried_out
-from ovm._dispatch.proposals.proposing import propose
-from ovm._dispatch.proposals.terms import Dispatching, Measures, Onward, Proposal
-from ovm._railway.chart import Chart
-from ovm._railway.diversion import divert
-from ovm._railway.infrastructure import (
+from ovm._cycle import (
+    Conflict,
+    Connection,
+    Decision,
+    Plan,
+    Prediction,
+    Reason,
+    Snapshot,
+    SpeedAdvice,
+    Target,
+    TrainState,
+    plan,
+    prepare,
+    timetable_conflicts,
+)
+from ovm._dispatch import Dispatching, Measures, Onward, Proposal, carried_out, propose
+from ovm._railway import (
+    GRAVITY_MPS2,
+    SIGNAL_STANDOFF_M,
+    Call,
+    Chart,
+    Closure,
     Direction,
+    Formation,
+    Handover,
     Infrastructure,
     Link,
+    Path,
     Place,
     Platform,
+    Railway,
+    Restriction,
+    Route,
+    Rules,
+    Scale,
     Signal,
+    Signalling,
     SpeedLimit,
     Station,
     StopPost,
     Track,
+    Train,
     Tunnel,
+    divert,
 )
-from ovm._railway.path import Path, Route
-from ovm._railway.railway import Railway
-from ovm._railway.rules import SIGNAL_STANDOFF_M, Rules, Signalling
-from ovm._railway.scale import Scale
-from ovm._railway.timetable import GRAVITY_MPS2, Call, Formation, Handover, Train
-from ovm._railway.works import Closure, Restriction
 from ovm._running import Performance, performance
 
 __all__ = [

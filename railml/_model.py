@@ -23,13 +23,10 @@ from railml._evidence import Evidence
 from railml._files import documents
 from railml._findings import Findings, InputError, Source
 from railml._formats import Format, format_of
-from railml._gtfs.feed import Feed
-from railml._gtfs.listing import Listing
-from railml._gtfs.trains import FeedTrains
+from railml._gtfs import Feed, FeedTrains, Listing
 from railml._open_data import OpenData, add_open_data
 from railml._options import Options, Progress
-from railml._workings.linking import linked
-from railml._workings.links import End, Ends
+from railml._workings import End, Ends, linked
 from railml._xml import Document
 
 _SHOWN_ERRORS = 10

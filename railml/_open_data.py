@@ -9,10 +9,7 @@ from ovm import Rules
 from railml._cache import cached
 from railml._draft import ASSUMED, Draft
 from railml._findings import InputError
-from railml._gtfs.feed import Feed
-from railml._gtfs.matching import match_to_tracks
-from railml._gtfs.reader import read_feeds
-from railml._gtfs.runs import Run
+from railml._gtfs import Feed, Run, match_to_tracks, read_feeds
 from railml._options import Options, Progress
 
 
@@ -42,9 +39,8 @@ def add_open_data(
 
 def _add(draft: Draft, feeds: Sequence[Path], maps: Sequence[Path], options: Options, progress: Progress) -> OpenData:
     # These import SciPy and osmium, which a command on railML or on a cached site can do without.
-    from railml._lines.laying import lay_under
-    from railml._osm.building import build_on_map
-    from railml._osm.reader import read_maps
+    from railml._lines import lay_under
+    from railml._osm import build_on_map, read_maps
 
     draft.files += [(str(path), "GTFS") for path in feeds] + [(str(path), "OSM") for path in maps]
     feed = None

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from ovm import Rules
 from railml._build.fleet import Generic
-from railml._lines.facts import LineFacts
+from railml._line_facts import LineFacts
 
 Progress = Callable[[str, float | None], None]
 """Is told what is being done, and the share of it that is done if that is known."""

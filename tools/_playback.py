@@ -7,13 +7,10 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack
 from typing import Literal, Protocol
 
-from gateway._capture.replay import CYCLE_S, Moment, Replay
-from gateway._control.views import Playing, Steering
-from gateway._ground.commands import Command, CommandError, Order, Reload
-from gateway._ground.events import Event
-from gateway._service.gateway import Gateway
-from gateway._service.searcher import Searcher, Searches
-from gateway._service.server import Cycles, stop
+from gateway._control import Playing, Steering
+from gateway._ground import Command, CommandError, Event, Order, Reload
+from gateway._replay import CYCLE_S, Moment, Replay
+from gateway._service import Cycles, Gateway, Searcher, Searches, stop
 from ovm import Dispatching
 from tools._simulation import Simulation
 
@@ -41,14 +38,17 @@ class SimulationReel:
     what: Literal["demo", "replay"] = "demo"
 
     def __init__(self, simulation: Simulation) -> None:
-        self._simulation, self.gateway, self.cycles = simulation, simulation.gateway, 0
+        self._simulation = simulation
+        self.gateway = simulation.gateway
+        self.cycles = 0
         self.time_s = self.start_s = simulation.world.time_s
         self.end_s = max(train.arrival_s for train in self.gateway.ground.railway.trains.values())
 
     def advance(self) -> bool:
         if not (done := self._simulation.world.done):
             self._simulation.step()
-            self.time_s, self.cycles = self._simulation.world.time_s, self._simulation.cycles
+            self.time_s = self._simulation.world.time_s
+            self.cycles = self._simulation.cycles
         return not done
 
     def rewind(self) -> None:
@@ -68,7 +68,8 @@ class ReplayReel:
     def __init__(
         self, opened: Callable[[], AbstractContextManager[tuple[Replay, Iterator[Moment]]]], end_s: float
     ) -> None:
-        self._opened, self._stack = opened, ExitStack()
+        self._opened = opened
+        self._stack = ExitStack()
         self.rewind()
         self.start_s = self.time_s
         self.end_s = max(end_s, self.time_s)
@@ -76,7 +77,9 @@ class ReplayReel:
     def advance(self) -> bool:
         if (moment := next(self._moments, None)) is not None:
             assert self._replay.gateway is not None
-            self.gateway, self.time_s, self.cycles = self._replay.gateway, moment.time_s, self._replay.cycles
+            self.gateway = self._replay.gateway
+            self.time_s = moment.time_s
+            self.cycles = self._replay.cycles
         return moment is not None
 
     def rewind(self) -> None:
@@ -92,11 +95,15 @@ class Playback:
     """It is both the Service and the Player of the control API."""
 
     def __init__(self, reel: Reel, rate: float) -> None:
-        self._reel, self.rate, self.gateway = reel, rate, reel.gateway
-        self.cycles, self.searches = Cycles(CYCLE_S), Searches()
+        self._reel = reel
+        self.rate = rate
+        self.gateway = reel.gateway
+        self.cycles = Cycles(CYCLE_S)
+        self.searches = Searches()
         self.listeners: list[Callable[[Event | Order], None]] = reel.gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
-        self._due_s, self._until_cycle = reel.time_s, 0
+        self._due_s = reel.time_s
+        self._until_cycle = 0
         self._paused = self._ended = self._seeking = False
 
     def now_s(self) -> float:
@@ -118,7 +125,9 @@ class Playback:
             if seek_s < self._reel.time_s:
                 self._reel.rewind()
                 self._follow(0.0)
-            self._due_s, self._ended, self._seeking = seek_s, False, True
+            self._due_s = seek_s
+            self._ended = False
+            self._seeking = True
         self.rate = steering.rate or self.rate
         self._paused = steering.step or (self._paused if steering.paused is None else steering.paused)
         if steering.step:
@@ -139,7 +148,8 @@ class Playback:
             await stop(searching)
 
     async def _play(self) -> None:
-        reel, last_s = self._reel, time.monotonic()
+        reel = self._reel
+        last_s = time.monotonic()
         while True:
             started_s = time.monotonic()
             if not self._seeking:
@@ -161,10 +171,13 @@ class Playback:
 
     def _follow(self, took_s: float) -> None:
         reel = self._reel
-        self.gateway, reel.gateway.listeners = reel.gateway, self.listeners
+        self.gateway = reel.gateway
+        reel.gateway.listeners = self.listeners
         # An idle stretch, such as a night, is jumped.
         self._due_s = max(self._due_s, -math.inf if self._seeking else reel.time_s - CYCLE_S)
         if reel.cycles != self.cycles.done:
-            self.cycles.done, self.cycles.took_s, self.cycles.ended_s = reel.cycles, took_s, reel.time_s
+            self.cycles.done = reel.cycles
+            self.cycles.took_s = took_s
+            self.cycles.ended_s = reel.time_s
             for listener in self.after_cycle:
                 listener()

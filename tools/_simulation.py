@@ -7,16 +7,24 @@ from contextlib import suppress
 from pathlib import Path
 
 from das_emulator import Scenario, World
-from gateway._capture.recorder import Recorder
-from gateway._capture.replay import CYCLE_S
-from gateway._ground.commands import Accept, Command, CommandError, Order
-from gateway._ground.ground import Ground, Timetable
-from gateway._ground.links import Address, Datagram, is_topic
-from gateway._ground.observations import Delivery
-from gateway._ground.posted import observation_of
-from gateway._priorities.book import Book
-from gateway._service.gateway import Gateway
-from gateway._sfera.terms import Terms
+from gateway._capture import Recorder
+from gateway._ground import (
+    Accept,
+    Address,
+    Book,
+    Command,
+    CommandError,
+    Datagram,
+    Delivery,
+    Ground,
+    Order,
+    Terms,
+    Timetable,
+    is_topic,
+    observation_of,
+)
+from gateway._replay import CYCLE_S
+from gateway._service import Gateway
 from ovm import Dispatching, Plan, Proposal, Railway, Snapshot, propose
 from ovm._cycle import Planner
 
@@ -27,7 +35,8 @@ _UNIT_PORT = 4772
 
 def simulated_timetable(railway: Railway, scenario: Scenario, dispatching: Dispatching | None = None) -> Timetable:
     """The ground knows which trains are fitted and what is closed, and nothing of the delays."""
-    unequipped, connections = scenario.unequipped, scenario.connections
+    unequipped = scenario.unequipped
+    connections = scenario.connections
     return Timetable(railway, ["*"], unequipped, (*scenario.closures, *scenario.restrictions), connections, dispatching)
 
 
@@ -48,7 +57,8 @@ class Simulation:
         self.world = World(railway, scenario)
         timetable = simulated_timetable(railway, scenario, dispatching)
         self.gateway = Gateway(Ground(timetable._replace(book=book, sfera=sfera or timetable.sfera)))
-        self._planned, self._advises = planned, scenario.mode in ("ground", "ovm")
+        self._planned = planned
+        self._advises = scenario.mode in ("ground", "ovm")
         self._cycle_s = self.world.time_s
         self.cycles = 0
         self.accepted: list[tuple[float, Proposal]] = []
@@ -64,7 +74,8 @@ class Simulation:
         self.gateway.record(Recorder(path, math.inf), _GATEWAY, self.world.time_s, day)
 
     def step(self) -> None:
-        world, gateway = self.world, self.gateway
+        world = self.world
+        gateway = self.gateway
         world.skip_idle()
         for unit, data in world.step():
             address = (topic, 0) if (topic := world.topic(unit)) else _address(unit)
@@ -92,7 +103,8 @@ class Simulation:
 
     def command(self, command: Command, who: str) -> Order:
         """The signaller carries out what is decided. Raises CommandError."""
-        gateway, now_s = self.gateway, self.world.time_s
+        gateway = self.gateway
+        now_s = self.world.time_s
         if isinstance(command, Accept) and self.world.refuses(gateway.board.open(command.proposal, now_s).measures):
             raise CommandError("the signaller has already set other routes")
         order, datagrams = gateway.command(command, who, now_s)

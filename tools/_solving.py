@@ -5,13 +5,10 @@ import os
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from ovm._dispatch.audit import fault
-from ovm._dispatch.model import Cost, Model, Operation, Schedule, build
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.search import Search
-from ovm._dispatch.strategies.catalogue import Strategy, construct
+from ovm._dispatch import Cost, Model, Operation, Problem, Schedule, Search, Strategy, build, construct, fault
 
-HOT, COLD = 0.4, 0.005
+HOT = 0.4
+COLD = 0.005
 _SLICE_S = 0.02
 _REBUILDS = 30
 _TRIALS = 200
@@ -60,7 +57,8 @@ def solve(model: Model, seconds: float, seed: int = 1, start: Schedule | None = 
 
     With a feasible `start`, the result is no worse than it.
     """
-    end_s, squared = time.monotonic() + seconds, (len(model.firsts) - 1) ** 2
+    end_s = time.monotonic() + seconds
+    squared = (len(model.firsts) - 1) ** 2
     searches = [Search(model, seed * 100 + number) for number in range(min(os.cpu_count() or 1, 8))]
 
     def begin(search: Search) -> None:
@@ -77,11 +75,15 @@ def solve(model: Model, seconds: float, seed: int = 1, start: Schedule | None = 
         return min(searches, key=lambda search: search.cost)
 
     def sweep(search: Search, until_s: float, hot: float, cold: float) -> None:
-        from_s, rounds, done, share = time.monotonic(), 1, 0, 0.0
+        from_s = time.monotonic()
+        rounds = 1
+        done = 0
+        share = 0.0
         while share < 1 and best().cost:
             before_s = time.monotonic()
             search.improve(rounds, hot * (cold / hot) ** share)
-            now_s, done = time.monotonic(), done + rounds
+            now_s = time.monotonic()
+            done = done + rounds
             share = max((now_s - from_s) / max(until_s - from_s, 1e-6), done / (_PATIENCE * squared))
             rounds = max(min(int(rounds * _SLICE_S / max(now_s - before_s, 1e-6)), 2 * rounds), 1)
 

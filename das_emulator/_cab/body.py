@@ -9,7 +9,7 @@ import numpy as np
 
 from das_emulator._cab.plant import BRAKED, WORK, Plant
 from das_emulator._compiled import Floats
-from das_emulator._driving.problem import TABLE_MPS
+from das_emulator._driving import TABLE_MPS
 from ovm import GRAVITY_MPS2, Formation, Path
 
 _MASS_SPREAD = 0.04
@@ -59,7 +59,8 @@ class Body:
     def follow(self, path: Path) -> None:
         self._slopes_m = [*(run_m for run_m, _ in path.climbs), math.inf]
         self._slopes = [rise / 1000 * GRAVITY_MPS2 / self._inertia for _, rise in path.climbs]
-        self.slope_mps2, self.slope_ends_m = 0.0, -math.inf
+        self.slope_mps2 = 0.0
+        self.slope_ends_m = -math.inf
         self.feel()
 
     @property
@@ -80,4 +81,5 @@ class Body:
         self.run_m, self.speed_mps, self.acceleration_mps2 = self._plant.rows[self.slot, :WORK].tolist()
         if self.run_m >= self.slope_ends_m:
             slope = max(bisect_right(self._slopes_m, self.run_m) - 1, 0)
-            self.slope_mps2, self.slope_ends_m = self._slopes[slope], self._slopes_m[slope + 1]
+            self.slope_mps2 = self._slopes[slope]
+            self.slope_ends_m = self._slopes_m[slope + 1]

@@ -4,10 +4,10 @@ import math
 
 from das_emulator._cab.advice import Advice, Waypoint
 from das_emulator._cab.das import Das
-from das_emulator._cab.errand import SAME_PLACE_M
 from das_emulator._cab.knowledge import RouteKnowledge
 from das_emulator._cab.pacing import Pacer
-from das_emulator._cab.planner import Planner
+from das_emulator._cab.planner import ProfilePlanner
+from das_emulator._cab.schedule import SAME_PLACE_M
 from das_emulator._cab.unit import Unit
 from das_emulator._scenario import Mode, Scenario, matches
 from das_emulator._sfera.profiles import Briefing
@@ -31,7 +31,9 @@ class Cab:
             chart = Chart(railway.infrastructure, path) if scenario.location == "gnss" else None
             self.unit = Unit(unit_id, train.number, path, scenario.location == "track", key, chart)
             self.unit.wants_advice = mode == "ground"
-        self._heeded, self._scenario, self._mode = not matches(train.number, scenario.ignoring), scenario, mode
+        self._heeded = not matches(train.number, scenario.ignoring)
+        self._scenario = scenario
+        self._mode = mode
         self.is_followed = self._heeded and mode != "unassisted"
         """Whether the driver goes by a display, and not by his own sense of the timetable."""
         self._line: tuple[Formation, tuple[float, ...], object, object] | None
@@ -43,7 +45,8 @@ class Cab:
 
     def brief(self, train: Train, path: Path, knowledge: RouteKnowledge) -> None:
         """The driver of a SFERA train has only his timetable until the profiles have come."""
-        self._calls_m, self._line = path.calls_m, None
+        self._calls_m = path.calls_m
+        self._line = None
         self._waypoints: tuple[Waypoint, ...] = ()
         self._own = (
             Pacer(train, path, knowledge) if isinstance(self.unit, SferaUnit) else self._adviser(train, path, knowledge)
@@ -52,8 +55,9 @@ class Cab:
     def _adviser(self, train: Train, path: Path, knowledge: RouteKnowledge) -> Das | Pacer:
         if self._mode not in ("das", "ovm") or not self._heeded:
             return Pacer(train, path, knowledge)
-        efficiency, regeneration = self._scenario.efficiency, self._scenario.regeneration
-        return Das(train, path, Planner(train.formation, path, knowledge, efficiency, regeneration))
+        efficiency = self._scenario.efficiency
+        regeneration = self._scenario.regeneration
+        return Das(train, path, ProfilePlanner(train.formation, path, knowledge, efficiency, regeneration))
 
     def follow(self, railway: Railway, train: Train, knowledge: RouteKnowledge, scale: Scale) -> None:
         path = railway.paths[train.key]
@@ -95,7 +99,8 @@ class Cab:
         return self._own.departure_s(run_m) if isinstance(self._own, Das) else -math.inf
 
     def advise(self, now_s: float, run_m: float, speed_mps: float, call: int) -> Advice:
-        self.until_m, self.until_s = math.inf, math.inf if self.unit is None else self.unit.expires_s
+        self.until_m = math.inf
+        self.until_s = math.inf if self.unit is None else self.unit.expires_s
         if now_s < self.outside[1]:
             self.until_s = self.outside[1]
             return self.outside[0]
@@ -104,5 +109,6 @@ class Cab:
         if self._line is not None:
             call = min(range(len(calls_m := self._line[1])), key=lambda own: abs(calls_m[own] - self._calls_m[call]))
         advice = self._own.advise(now_s, run_m, speed_mps, call)
-        self.until_m, self.until_s = self._own.until_m, min(self._own.until_s, self.until_s)
+        self.until_m = self._own.until_m
+        self.until_s = min(self._own.until_s, self.until_s)
         return advice

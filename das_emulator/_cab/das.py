@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from das_emulator._cab.advice import Advice, Waypoint
-from das_emulator._cab.errand import AFTER_S, PASSED_M, SAME_PLACE_M, Errand, errand_of
 from das_emulator._cab.pacing import CRAWL_MPS
-from das_emulator._cab.planner import Planner
+from das_emulator._cab.planner import ProfilePlanner
 from das_emulator._cab.regimes import regimes
-from das_emulator._driving.profile import Gate, Profile
+from das_emulator._cab.schedule import AFTER_S, PASSED_M, SAME_PLACE_M, NextStop, next_stop_of
+from das_emulator._driving import Gate, Profile
 from ovm import SIGNAL_STANDOFF_M, Path, Train
 
 _LOOK_S = 5.0
@@ -22,23 +22,30 @@ _REACTION_S = 3.0
 _WAIT_SHORT_M = 200.0
 """For a wait too long to crawl through, the train stands this far short of the target."""
 _SLOWEST_MPS = 1.5 * CRAWL_MPS
-_STEPS, _TOLERANCE = 120, 3e-4
+_STEPS = 120
+_TOLERANCE = 3e-4
 
 
 class Das:
-    def __init__(self, train: Train, path: Path, planner: Planner) -> None:
-        self._train, self._path, self._planner = train, path, planner
+    def __init__(self, train: Train, path: Path, planner: ProfilePlanner) -> None:
+        self._train = train
+        self._path = path
+        self._planner = planner
         self._waypoints: Sequence[Waypoint] = ()
         self._profile: Profile | None = None
         self._regimes: list[tuple[float, Advice]] = []
         self._gates_s: list[float] = []
-        self._planned_s, self._wait_m, self._call = 0.0, math.inf, -1
-        self.until_m, self.until_s = math.inf, -math.inf
+        self._planned_s = 0.0
+        self._wait_m = math.inf
+        self._call = -1
+        self.until_m = math.inf
+        self.until_s = -math.inf
         """How far and how long the last advice holds."""
 
     def take(self, waypoints: Sequence[Waypoint]) -> None:
         """A new plan from the ground. None at all means: go by the timetable."""
-        self._waypoints, self._profile = waypoints, None
+        self._waypoints = waypoints
+        self._profile = None
 
     def departure_s(self, run_m: float) -> float:
         """The earliest departure from a stop, by the plan."""
@@ -50,9 +57,11 @@ class Das:
         if self._profile is None or call != self._call or now_s >= self.until_s:
             if call != self._call or self._parted(now_s, run_m, speed_mps):
                 self._plan(
-                    now_s, errand_of(self._train, self._path, self._waypoints, now_s, max(run_m, 0.0), speed_mps, call)
+                    now_s,
+                    next_stop_of(self._train, self._path, self._waypoints, now_s, max(run_m, 0.0), speed_mps, call),
                 )
-            self._call, self.until_s = call, now_s + (_LOOK_S if speed_mps > CRAWL_MPS + 1 else _LOOK_S / 2)
+            self._call = call
+            self.until_s = now_s + (_LOOK_S if speed_mps > CRAWL_MPS + 1 else _LOOK_S / 2)
         while len(self._regimes) > 1 and self._regimes[1][0] <= run_m:
             del self._regimes[0]
         self.until_m = self._regimes[1][0] if len(self._regimes) > 1 else math.inf
@@ -70,25 +79,30 @@ class Das:
             abs(slow_mps) > _OFF_MPS or abs(late_s + slow_mps / speed_mps * min(left_s, 20)) > 1 + min(left_s / 200, 2)
         )
 
-    def _plan(self, now_s: float, errand: Errand) -> None:
-        step_m = max((errand.end.run_m - errand.run_m) / _STEPS, 25.0)
-        profile = self._planner.plan(_without_wait(errand), min(step_m, 400.0), _TOLERANCE)
-        gates = sorted([*errand.not_before, *errand.not_after, *errand.passing, errand.end])
+    def _plan(self, now_s: float, next_stop: NextStop) -> None:
+        step_m = max((next_stop.end.run_m - next_stop.run_m) / _STEPS, 25.0)
+        profile = self._planner.plan(_without_wait(next_stop), min(step_m, 400.0), _TOLERANCE)
+        gates = sorted([*next_stop.not_before, *next_stop.not_after, *next_stop.passing, next_stop.end])
         times_s = np.interp([gate.run_m for gate in gates], profile.run_m, profile.time_s).tolist()
         self._gates_s = [
             time_s for gate, time_s in zip(gates, times_s, strict=True) if abs(time_s - gate.in_s) < _TIGHT_S
         ]
         early = (
-            g for g, time_s in zip(gates, times_s, strict=True) if g in errand.not_before and time_s < g.in_s - AFTER_S
+            g
+            for g, time_s in zip(gates, times_s, strict=True)
+            if g in next_stop.not_before and time_s < g.in_s - AFTER_S
         )
         self._wait_m = next(map(self._waiting_place_m, early), math.inf)
-        self._profile, self._planned_s = profile, now_s
+        self._profile = profile
+        self._planned_s = now_s
         tight = (
-            g for g, time_s in zip(gates, times_s, strict=True) if g in errand.not_before and time_s < g.in_s + _TIGHT_S
+            g
+            for g, time_s in zip(gates, times_s, strict=True)
+            if g in next_stop.not_before and time_s < g.in_s + _TIGHT_S
         )
-        held_m = -math.inf if errand.not_after else max((gate.run_m for gate in tight), default=0.0) - _RUN_UP_M
+        held_m = -math.inf if next_stop.not_after else max((gate.run_m for gate in tight), default=0.0) - _RUN_UP_M
         touch_s = min(max(next((s for s in self._gates_s if s > 30), 0.0) / 12, 5.0), 30.0)
-        shown = self._regimes[0][1] if self._regimes and errand.speed_mps > CRAWL_MPS else None
+        shown = self._regimes[0][1] if self._regimes and next_stop.speed_mps > CRAWL_MPS else None
         self._regimes = [
             (m, advice._replace(wait_m=self._wait_m))
             for m, advice in regimes(self._planner.train, profile, _REACTION_S, shown, touch_s, held_m)
@@ -102,15 +116,15 @@ class Das:
         return min(max(gate.run_m - _WAIT_SHORT_M, *due_m, 0.0), gate.run_m)
 
 
-def _without_wait(errand: Errand) -> Errand:
+def _without_wait(next_stop: NextStop) -> NextStop:
     """A train that must hurry into a loop and stay there stands. The optimiser knows no standing, and would dawdle."""
-    for held in sorted(errand.not_before):
-        before = [due for due in errand.not_after if due.run_m < held.run_m]
+    for held in sorted(next_stop.not_before):
+        before = [due for due in next_stop.not_after if due.run_m < held.run_m]
         wait_s = held.in_s - min((d.in_s + (held.run_m - d.run_m) / _SLOWEST_MPS for d in before), default=math.inf)
         if wait_s > 0:
-            return errand._replace(
-                not_before=[gate for gate in errand.not_before if gate.run_m < held.run_m],
+            return next_stop._replace(
+                not_before=[gate for gate in next_stop.not_before if gate.run_m < held.run_m],
                 not_after=before,
-                end=errand.end._replace(in_s=errand.end.in_s - wait_s),
+                end=next_stop.end._replace(in_s=next_stop.end.in_s - wait_s),
             )
-    return errand
+    return next_stop

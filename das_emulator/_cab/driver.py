@@ -27,8 +27,11 @@ class Driver:
     def __init__(
         self, body: Body, path: Path, knowledge: RouteKnowledge, lookout: Lookout, habits: Habits, step_s: float
     ) -> None:
-        self._body, self._knowledge, self._lookout = body, knowledge, lookout
-        self._caution_mps, self._reaction_s = habits.caution_mps, round(habits.reaction_s / step_s) * step_s
+        self._body = body
+        self._knowledge = knowledge
+        self._lookout = lookout
+        self._caution_mps = habits.caution_mps
+        self._reaction_s = round(habits.reaction_s / step_s) * step_s
         self._shown: deque[tuple[float, Advice]] = deque()
         self._wariness = Wariness(path, knowledge) if habits.defensive else None
         self.until_m = self.until_s = math.inf
@@ -54,16 +57,18 @@ class Driver:
 
         He is off its speeds by the share `error`, and whatever it says he stops at `halt_m`.
         """
-        body, knowledge, lookout, seen = self._body, self._knowledge, self._lookout, self._shown
+        body = self._body
+        knowledge = self._knowledge
+        lookout = self._lookout
+        seen = self._shown
         if not seen or seen[-1][1] != shown:
             seen.append((now_s + self._reaction_s, shown))
         while len(seen) > 1 and seen[1][0] <= now_s:
             seen.popleft()
-        advice, stretch = seen[0][1], knowledge.stretch(body.run_m)
-        self.until_m, self.until_s = (
-            min(knowledge.ends_m[stretch], body.slope_ends_m),
-            seen[1][0] if len(seen) > 1 else math.inf,
-        )
+        advice = seen[0][1]
+        stretch = knowledge.stretch(body.run_m)
+        self.until_m = min(knowledge.ends_m[stretch], body.slope_ends_m)
+        self.until_s = seen[1][0] if len(seen) > 1 else math.inf
         drive_mps = min(advice.drive_mps * (1 + error), self._wary_mps(now_s, stop_m))
         return (
             *(True, body.slope_mps2, body.emergency_mps2, knowledge.braking_mps2),

@@ -19,7 +19,8 @@ def eased(train: Train, path: Path, knowledge: RouteKnowledge) -> Train:
     pacer = None
     early_s = 0.0
     for before, after in pairwise(timed):
-        left, call = train.calls[before], train.calls[after]
+        left = train.calls[before]
+        call = train.calls[after]
         due_s = call.arrival_s or (call.departure_s or 0.0) - call.min_dwell_s * call.stops
         allowed_s = due_s - (left.departure_s or left.arrival_s or 0.0)
         if left.stops:

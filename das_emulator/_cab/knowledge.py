@@ -21,10 +21,8 @@ class RouteKnowledge:
         self.limits_mps = []
         for start_m, end_m in pairwise([*self.starts_m, path.length_m]):
             middle_m = (start_m + end_m) / 2
-            tail, head = (
-                max(bisect_right(signs_m, middle_m - formation.length_m) - 1, 0),
-                bisect_right(signs_m, middle_m),
-            )
+            tail = max(bisect_right(signs_m, middle_m - formation.length_m) - 1, 0)
+            head = bisect_right(signs_m, middle_m)
             self.limits_mps.append(min(formation.max_speed_mps, *(mps for _, mps in path.limits[tail : max(head, 1)])))
         self.ends_m = [*self.starts_m[1:], math.inf]
         self.exits_mps = self.limits_mps.copy()

@@ -26,8 +26,11 @@ class Sighting(NamedTuple):
 
 class Lookout:
     def __init__(self, path: Path, view_s: float, reaction_s: float, braking_mps2: float) -> None:
-        self._braking_mps2, self._warned_s = braking_mps2, -math.inf
-        self._routes, self._view_s, self._reaction_s = path.routes, view_s, reaction_s
+        self._braking_mps2 = braking_mps2
+        self._warned_s = -math.inf
+        self._routes = path.routes
+        self._view_s = view_s
+        self._reaction_s = reaction_s
         self.known = 1
         """How many routes the driver knows to be set."""
         self.restrictive_aspects = 0

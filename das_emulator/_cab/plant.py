@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from das_emulator._compiled import Floats, Ints, kernel
-from das_emulator._driving.problem import TABLE_MPS
+from das_emulator._driving import TABLE_MPS
 
 RUN, SPEED, ACCELERATION, WORK, BRAKED = range(5)
 """The state. The work of motors and brakes is per kilogram of inertia."""
@@ -36,7 +36,8 @@ WAKE_M, WAKE_S, WAKE_MPS, ASK_M, LOOK_M, CAB, TRACK_M = range(20, 27)
 
 At TRACK_M the train enters or leaves a section, which concerns the lineside and not its driver.
 """
-_COLUMNS, _SPEEDS = 27, 1024
+_COLUMNS = 27
+_SPEEDS = 1024
 _RESERVE = 0.9
 """Towards a signal not yet read he runs no faster than this share of the emergency brake could stop him."""
 
@@ -66,7 +67,8 @@ class Plant:
         self._tables[slot] = np.array([pull_mps2, drag_mps2])[:, np.arange(_SPEEDS).clip(max=len(pull_mps2) - 1)]
 
     def remove(self, slot: int) -> None:
-        self.rows[slot, MOVING], self.rows[slot, WAKE_S] = 0.0, math.inf
+        self.rows[slot, MOVING] = 0.0
+        self.rows[slot, WAKE_S] = math.inf
         self._free.append(slot)
 
     def step(self, until_s: float) -> list[int]:
@@ -87,7 +89,8 @@ def _approach_mps(row: Floats, step_s: float, at_m: float, target_mps: float, ra
 @kernel
 def _wanted_mps(row: Floats, step_s: float, coast_mps2: float) -> float:
     """The driver keeps to limits, signals and stops, and within those does what he is advised."""
-    speed_mps, braking_mps2 = row[SPEED], row[BRAKING]
+    speed_mps = row[SPEED]
+    braking_mps2 = row[BRAKING]
     braked_mps = speed_mps - braking_mps2 * step_s
     wanted_mps = min(
         max(speed_mps + coast_mps2 * step_s, row[DRIVE]),
@@ -109,24 +112,32 @@ def _wanted_mps(row: Floats, step_s: float, coast_mps2: float) -> float:
 @kernel
 def _step(rows: Floats, tables: Floats, times_s: Floats, until_s: float, woken: Ints) -> int:
     """Gets as near to the wanted speed as motors and brakes allow. The last step before a stand ends exactly there."""
-    step_s, ask_s, view_s, count, rolling = times_s[0], times_s[1], times_s[2], 0, False
+    step_s = times_s[0]
+    ask_s = times_s[1]
+    view_s = times_s[2]
+    count = 0
+    rolling = False
     for slot in range(len(rows)):
         row = rows[slot]
         wake = until_s >= row[WAKE_S]
         if row[MOVING]:
-            speed_mps, at = row[SPEED], min(round(row[SPEED] / TABLE_MPS), _SPEEDS - 1)
+            speed_mps = row[SPEED]
+            at = min(round(row[SPEED] / TABLE_MPS), _SPEEDS - 1)
             coast_mps2 = -tables[slot, 1, at] - row[SLOPE]
             most_mps = speed_mps + (tables[slot, 0, at] + coast_mps2) * step_s
             after_mps = max(
                 min(_wanted_mps(row, step_s, coast_mps2), most_mps), speed_mps - row[EMERGENCY] * step_s, 0.0
             )
-            distance_m, stand_m = (speed_mps + after_mps) / 2 * step_s, min(row[STOP], row[AUTHORITY])
+            distance_m = (speed_mps + after_mps) / 2 * step_s
+            stand_m = min(row[STOP], row[AUTHORITY])
             if row[RUN] + distance_m >= stand_m - 0.01 and speed_mps <= 2 * row[EMERGENCY] * step_s:
-                distance_m, after_mps = max(stand_m - row[RUN], 0.0), 0.0
+                distance_m = max(stand_m - row[RUN], 0.0)
+                after_mps = 0.0
             gain_mps2 = row[ACCELERATION] = (after_mps - speed_mps) / step_s
             row[WORK if gain_mps2 > coast_mps2 else BRAKED] += abs(gain_mps2 - coast_mps2) * distance_m
             run_m = row[RUN] = row[RUN] + distance_m
-            row[SPEED], soon_mps = after_mps, after_mps + max(gain_mps2, 0.0) * ask_s
+            row[SPEED] = after_mps
+            soon_mps = after_mps + max(gain_mps2, 0.0) * ask_s
             rolling |= after_mps > 0
             if row[CAB]:
                 soon_mps = max(soon_mps, min(after_mps + (most_mps - speed_mps) / step_s * ask_s, row[LIMIT]))

@@ -6,8 +6,7 @@ from itertools import groupby
 import numpy as np
 
 from das_emulator._cab.advice import Advice
-from das_emulator._driving.problem import TABLE_MPS, Traction
-from das_emulator._driving.profile import Profile
+from das_emulator._driving import TABLE_MPS, Profile, Traction
 
 _IDLE_MPS2 = 0.006
 _SAME_MPS = 0.5
@@ -25,14 +24,17 @@ def regimes(
     Small corrections to what is `shown` are put off: a slightly different speed, or `touch_s` of power while coasting.
     So is any such touch short of `held_m`, since a train that is held further on can make up for it in one go.
     """
-    speed_mps, force = profile.speed_mps, profile.force_mps2[:-1]
+    speed_mps = profile.speed_mps
+    force = profile.force_mps2[:-1]
     rows = (np.maximum(speed_mps[1:], speed_mps[:-1]) / TABLE_MPS).astype(np.int64).clip(max=len(train.pull_mps2) - 1)
     kinds = np.where(
         force > 0.9 * train.pull_mps2[rows],
         _POWER,
         np.where(force > _IDLE_MPS2, _HOLD, np.where(force < -_IDLE_MPS2, _BRAKE, _COAST)),
     )
-    speeds, places_m, at = speed_mps.tolist(), (profile.run_m - reaction_s * speed_mps).tolist(), 0
+    speeds = speed_mps.tolist()
+    places_m = (profile.run_m - reaction_s * speed_mps).tolist()
+    at = 0
     found: list[tuple[float, Advice]] = []
     rolls_from = int(np.argmax(kinds == _COAST))
     coasting = (
@@ -54,7 +56,8 @@ def regimes(
             found.append((from_m, last))
 
     for kind, run in groupby(kinds.tolist()):
-        first, at = at, at + len(list(run))
+        first = at
+        at = at + len(list(run))
         if coasting and at <= rolls_from:
             continue
         rolls = found and found[-1][1].drive_mps < speeds[first] - 1 and _COAST in kinds[at : at + 3]

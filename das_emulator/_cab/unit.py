@@ -43,10 +43,15 @@ class Unit:
         key: bytes | None = None,
         chart: Chart | None = None,
     ) -> None:
-        self._chart, self.wants_advice = chart, False
+        self._chart = chart
+        self.wants_advice = False
         self.display: Display | None = None
         self._scale: Scale | None = None
-        self.id, self._number, self._path, self._by_track, self._key = unit_id, number, path, by_track, key
+        self.id = unit_id
+        self._number = number
+        self._path = path
+        self._by_track = by_track
+        self._key = key
         self.waypoints: tuple[Waypoint, ...] = ()
         self.plan = 0
         self._sequence = 0
@@ -56,7 +61,10 @@ class Unit:
 
     def follow(self, path: Path, scale: Scale, chart: Chart | None) -> None:
         """The train has another way. On the wire its run still counts along the timetabled one."""
-        self._path, self._scale, self._chart, self.waypoints = path, scale, chart, ()
+        self._path = path
+        self._scale = scale
+        self._chart = chart
+        self.waypoints = ()
 
     def report(self, now_s: float, run_m: float, speed_mps: float, accuracy_m: float) -> bytes:
         self._run_m = max(run_m, 0.0)
@@ -90,22 +98,24 @@ class Unit:
         if isinstance(body, Refusal) and body.code == RefusalCode.CLOCK and body.refused_sequence in self._recent:
             self._clock_error_s = now_s - frame.time_s
         elif isinstance(body, Targets | Advice) and frame.time_s >= self._plan_time_s:
-            self._plan_time_s, self._valid_until_s = frame.time_s, body.valid_until_s
+            self._plan_time_s = frame.time_s
+            self._valid_until_s = body.valid_until_s
             if isinstance(body, Advice):
                 until_m = next(iter(self._visits_m(body.until, self._run_m - _BEHIND_M)), math.inf)
                 known = body.action in (Action.HOLD_SPEED, Action.COAST, Action.STOP)
-                self.plan, self.display = (
-                    body.plan,
-                    Display(Action(body.action), body.speed_mps, until_m) if known else None,
-                )
+                self.plan = body.plan
+                self.display = Display(Action(body.action), body.speed_mps, until_m) if known else None
             elif body.plan != self.plan:
-                self.plan, self.waypoints = body.plan, self._read(body.points)
+                self.waypoints = self._read(body.points)
+                self.plan = body.plan
             self.expire(now_s)
 
     def expire(self, now_s: float) -> None:
         """Past `valid until` the plan is dropped, and the DAS goes by the timetable."""
         if self.plan and now_s - self._clock_error_s > self._valid_until_s:
-            self.plan, self.waypoints, self.display = 0, (), None
+            self.plan = 0
+            self.waypoints = ()
+            self.display = None
 
     @property
     def expires_s(self) -> float:
@@ -133,7 +143,8 @@ class Unit:
         from_m = self._run_m - _BEHIND_M
         for point in points:
             if visits_m := self._visits_m(point.location, from_m):
-                from_m, time_s = visits_m[0] - 1, point.time_s + self._clock_error_s
+                from_m = visits_m[0] - 1
+                time_s = point.time_s + self._clock_error_s
                 kind: Kind = "mandatory" if point.mandatory else "not after" if point.time_is_upper else "not before"
                 waypoints.append(Waypoint(visits_m[0], time_s, kind, point.speed_mps * (not point.speed_is_upper)))
         return tuple(sorted(waypoints))

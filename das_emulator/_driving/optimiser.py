@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from das_emulator._compiled import Floats, kernel
-from das_emulator._driving.problem import Gates, Traction, Way, account, envelope, look_up
+from das_emulator._driving.problem import Gates, Terrain, Traction, account, envelope, look_up
 
 _KINDS = 6
 _HARD = 3e4
@@ -31,49 +31,62 @@ _TO_BOUNDARY = 0.99
 
 @kernel
 def _evaluate(
-    train: Traction, way: Way, ceiling: Floats, least: Floats, e: Floats, g: Floats, left: Floats, right: Floats
+    train: Traction, way: Terrain, ceiling: Floats, least: Floats, e: Floats, g: Floats, left: Floats, right: Floats
 ) -> None:
     """Each step's hinges, and their derivatives by its first and its second node."""
     for i in range(len(e) - 1):
-        step_m, speed_mps, at = way.run_m[i + 1] - way.run_m[i], math.sqrt(e[i] + e[i + 1]), i * _KINDS
+        step_m = way.run_m[i + 1] - way.run_m[i]
+        speed_mps = math.sqrt(e[i] + e[i + 1])
+        at = i * _KINDS
         by_e = step_m / (2 * speed_mps)
         drag, drag_slope = look_up(train.drag_mps2, speed_mps)
         work = e[i + 1] - e[i] + step_m * (drag + way.slope_mps2[i])
-        by_left, by_right = drag_slope * by_e - 1, drag_slope * by_e + 1
-        g[at], left[at], right[at] = work, by_left, by_right
+        by_left = drag_slope * by_e - 1
+        by_right = drag_slope * by_e + 1
+        g[at] = work
+        left[at] = by_left
+        right[at] = by_right
         force, slope = look_up(train.electric_mps2, speed_mps)
-        g[at + 1], left[at + 1], right[at + 1] = (
-            -work - step_m * force,
-            -by_left - slope * by_e,
-            -by_right - slope * by_e,
-        )
+        g[at + 1] = -work - step_m * force
+        left[at + 1] = -by_left - slope * by_e
+        right[at + 1] = -by_right - slope * by_e
         force, slope = look_up(train.pull_mps2, speed_mps)
-        g[at + 2], left[at + 2], right[at + 2] = work - step_m * force, by_left - slope * by_e, by_right - slope * by_e
+        g[at + 2] = work - step_m * force
+        left[at + 2] = by_left - slope * by_e
+        right[at + 2] = by_right - slope * by_e
         force, slope = look_up(train.brake_mps2, speed_mps)
-        g[at + 3], left[at + 3], right[at + 3] = (
-            -work - step_m * force,
-            -by_left - slope * by_e,
-            -by_right - slope * by_e,
-        )
+        g[at + 3] = -work - step_m * force
+        left[at + 3] = -by_left - slope * by_e
+        right[at + 3] = -by_right - slope * by_e
         excess = e[i] - e[i + 1] - step_m * train.deceleration_mps2
         if excess > g[at + 3]:
-            g[at + 3], left[at + 3], right[at + 3] = excess, 1.0, -1.0
-        g[at + 4], left[at + 4], right[at + 4] = e[i + 1] - ceiling[i + 1], 0.0, 1.0
-        g[at + 5], left[at + 5], right[at + 5] = least[i + 1] - e[i + 1], 0.0, -1.0
+            g[at + 3] = excess
+            left[at + 3] = 1.0
+            right[at + 3] = -1.0
+        g[at + 4] = e[i + 1] - ceiling[i + 1]
+        left[at + 4] = 0.0
+        right[at + 4] = 1.0
+        g[at + 5] = least[i + 1] - e[i + 1]
+        left[at + 5] = 0.0
+        right[at + 5] = -1.0
 
 
 @kernel
 def _time(
-    way: Way, gates: Gates, e: Floats, y: Floats, g: Floats, rows: Floats, diagonal: Floats, beside: Floats
+    way: Terrain, gates: Gates, e: Floats, y: Floats, g: Floats, rows: Floats, diagonal: Floats, beside: Floats
 ) -> None:
     """The gates' hinges and their gradients, and the curvature of time wherever its price is positive."""
-    rows[:], time_s = 0.0, 0.0
+    rows[:] = 0.0
+    time_s = 0.0
     after = max(math.sqrt(2 * e[0]), 1e-3)
     for i in range(len(e) - 1):
-        before, after = after, max(math.sqrt(2 * e[i + 1]), 1e-3)
+        before = after
+        after = max(math.sqrt(2 * e[i + 1]), 1e-3)
         both = before + after
         taken_s = 2 * (way.run_m[i + 1] - way.run_m[i]) / both
-        time_s, price, fall = time_s + taken_s, 0.0, taken_s / both
+        time_s = time_s + taken_s
+        price = 0.0
+        fall = taken_s / both
         for k in range(len(gates.node)):
             if i < gates.node[k]:
                 sign = math.copysign(1.0, gates.price[k])
@@ -92,7 +105,8 @@ def _solve(diagonal: Floats, beside: Floats, rows: Floats, stiffness: Floats, pu
     """(tridiagonal + rowsᵀ·stiffness·rows) x = pull, for nodes 1 to `last`, by the Woodbury identity."""
     count = len(rows)
     x = np.zeros((count + 1, len(pull)))
-    x[:count, 1 : last + 1], x[count, 1 : last + 1] = rows[:, 1 : last + 1], pull[1 : last + 1]
+    x[:count, 1 : last + 1] = rows[:, 1 : last + 1]
+    x[count, 1 : last + 1] = pull[1 : last + 1]
     for i in range(2, last + 1):
         factor = beside[i - 1] / diagonal[i - 1]
         diagonal[i] = max(diagonal[i] - factor * beside[i - 1], 1e-13 * diagonal[i])
@@ -118,9 +132,10 @@ def _solve(diagonal: Floats, beside: Floats, rows: Floats, stiffness: Floats, pu
 
 
 @kernel
-def _first_guess(train: Traction, way: Way, gates: Gates, fastest: Floats, least: Floats) -> Floats:
+def _first_guess(train: Traction, way: Terrain, gates: Gates, fastest: Floats, least: Floats) -> Floats:
     """The fastest run below the one speed that is early at no gate."""
-    low, high = 0.5, fastest.max()
+    low = 0.5
+    high = fastest.max()
     slowest = np.maximum(fastest[0] - (way.run_m - way.run_m[0]) * train.deceleration_mps2 * 0.8, least * 1.02)
     for _ in range(9):
         middle = (math.sqrt(low) + math.sqrt(high)) ** 2 / 4
@@ -134,31 +149,38 @@ def _first_guess(train: Traction, way: Way, gates: Gates, fastest: Floats, least
 
 
 @kernel
-def optimise(train: Traction, way: Way, gates: Gates, tolerance: float) -> Floats:
+def optimise(train: Traction, way: Terrain, gates: Gates, tolerance: float) -> Floats:
     """The speed at each node. It takes at least three nodes, and no gate at the first."""
     ceiling, fastest = envelope(train, way)
     least = np.minimum(way.least_mps**2 / 2, 0.93 * fastest)
     e = _first_guess(train, way, gates, fastest, least)
-    nodes, local = len(e), (len(e) - 1) * _KINDS
-    last, total = nodes - 1 - (way.end_mps >= 0), local + len(gates.node)
+    nodes = len(e)
+    local = (len(e) - 1) * _KINDS
+    last = nodes - 1 - (way.end_mps >= 0)
+    total = local + len(gates.node)
     weight = np.full(total, _HARD)
     weight[0:local:_KINDS] = 1 / train.efficiency - train.regeneration + 1e-4
-    weight[1:local:_KINDS], weight[5:local:_KINDS] = train.regeneration + 1e-4, _LEAST_WEIGHT
+    weight[1:local:_KINDS] = train.regeneration + 1e-4
+    weight[5:local:_KINDS] = _LEAST_WEIGHT
     weight[local:] = np.abs(gates.price)
     if way.end_mps >= 0:
         weight[local - 2 : local] = 1e-3
-    g, left, right, y = np.zeros(total), np.zeros(local), np.zeros(local), np.zeros(total)
-    over, under, stiffness, push, change = (
-        np.empty(total),
-        np.empty(total),
-        np.empty(total),
-        np.empty(total),
-        np.empty(total),
-    )
-    rows, mu = np.zeros((len(gates.node), nodes)), (way.run_m[-1] - way.run_m[0]) / nodes * 0.05
+    g = np.zeros(total)
+    left = np.zeros(local)
+    right = np.zeros(local)
+    y = np.zeros(total)
+    over = np.empty(total)
+    under = np.empty(total)
+    stiffness = np.empty(total)
+    push = np.empty(total)
+    change = np.empty(total)
+    rows = np.zeros((len(gates.node), nodes))
+    mu = (way.run_m[-1] - way.run_m[0]) / nodes * 0.05
 
     for turn in range(_MOST_ROUNDS):
-        diagonal, beside, pull = 1e-5 * mu / (e + 1.0), np.zeros(nodes), np.zeros(nodes)
+        diagonal = 1e-5 * mu / (e + 1.0)
+        beside = np.zeros(nodes)
+        pull = np.zeros(nodes)
         _evaluate(train, way, ceiling, least, e, g, left, right)
         _time(way, gates, e, y[local:], g[local:], rows, diagonal, beside)
         if turn == 0:
@@ -196,15 +218,17 @@ def optimise(train: Traction, way: Way, gates: Gates, tolerance: float) -> Float
                 if j < local
                 else (rows[j - local] * move).sum()
             )
-            spare, change[j] = weight[j] - y[j], stiffness[j] * (push[j] + moved)
+            spare = weight[j] - y[j]
+            change[j] = stiffness[j] * (push[j] + moved)
             # `push` and `stiffness` are done with, and take the changes of `over` and `under`.
-            push[j], stiffness[j] = (
-                (mu + over[j] * change[j]) / spare - over[j],
-                (mu - under[j] * change[j]) / y[j] - under[j],
-            )
+            push[j] = (mu + over[j] * change[j]) / spare - over[j]
+            stiffness[j] = (mu - under[j] * change[j]) / y[j] - under[j]
             primal = max(primal, -push[j] / over[j], -stiffness[j] / under[j])
             dual = max(dual, -change[j] / y[j], change[j] / spare)
-        primal, dual, gap, broken = _TO_BOUNDARY / primal, _TO_BOUNDARY / dual, 0.0, 0.0
+        primal = _TO_BOUNDARY / primal
+        dual = _TO_BOUNDARY / dual
+        gap = 0.0
+        broken = 0.0
         e += primal * move
         for j in range(total):
             broken = max(broken, abs(g[j] - over[j] + under[j]) * (j >= local or g[j] > -1))
@@ -219,7 +243,7 @@ def optimise(train: Traction, way: Way, gates: Gates, tolerance: float) -> Float
 
 
 @kernel
-def fastest_times_s(train: Traction, way: Way) -> tuple[Floats, Floats]:
+def fastest_times_s(train: Traction, way: Terrain) -> tuple[Floats, Floats]:
     """Speeds and times of the fastest run."""
     speed_mps = np.sqrt(2 * envelope(train, way)[1])
     return speed_mps, account(train, way, speed_mps)[0]

@@ -25,7 +25,7 @@ class Traction(NamedTuple):
     regeneration: float
 
 
-class Way(NamedTuple):
+class Terrain(NamedTuple):
     """Per node; `slope_mps2[i]` acts as far as the next. An `end_mps` below zero leaves the last speed free."""
 
     run_m: Floats
@@ -53,14 +53,16 @@ def look_up(table: Floats, speed_mps: float) -> tuple[float, float]:
 
 
 @kernel
-def envelope(train: Traction, way: Way) -> tuple[Floats, Floats]:
+def envelope(train: Traction, way: Terrain) -> tuple[Floats, Floats]:
     """As v²/2: the most from which every limit ahead can be met, and the fastest run."""
-    run_m, count = way.run_m, len(way.run_m)
+    run_m = way.run_m
+    count = len(way.run_m)
     ceiling = way.limit_mps**2 / 2
     if way.end_mps >= 0:
         ceiling[-1] = way.end_mps**2 / 2
     for node in range(count - 2, -1, -1):
-        step_m, speed_mps = run_m[node + 1] - run_m[node], math.sqrt(2 * ceiling[node + 1])
+        step_m = run_m[node + 1] - run_m[node]
+        speed_mps = math.sqrt(2 * ceiling[node + 1])
         for _ in range(2):
             force = look_up(train.brake_mps2, speed_mps)[0] + look_up(train.drag_mps2, speed_mps)[0]
             before = ceiling[node + 1] + step_m * max(min(force + way.slope_mps2[node], train.deceleration_mps2), 0.01)
@@ -68,7 +70,8 @@ def envelope(train: Traction, way: Way) -> tuple[Floats, Floats]:
         ceiling[node] = min(ceiling[node], before)
     fastest = np.full(count, way.start_mps**2 / 2)
     for node in range(count - 1):
-        step_m, after = run_m[node + 1] - run_m[node], fastest[node]
+        step_m = run_m[node + 1] - run_m[node]
+        after = fastest[node]
         for _ in range(3):
             speed_mps = math.sqrt(fastest[node] + after)
             force = look_up(train.pull_mps2, speed_mps)[0] - look_up(train.drag_mps2, speed_mps)[0]
@@ -81,11 +84,15 @@ def envelope(train: Traction, way: Way) -> tuple[Floats, Floats]:
 
 
 @kernel
-def account(train: Traction, way: Way, speed_mps: Floats) -> tuple[Floats, Floats, Floats]:
+def account(train: Traction, way: Terrain, speed_mps: Floats) -> tuple[Floats, Floats, Floats]:
     """Per node: the time so far, the net energy so far, and the force from there on."""
-    time_s, energy, force = np.zeros(len(speed_mps)), np.zeros(len(speed_mps)), np.zeros(len(speed_mps))
+    time_s = np.zeros(len(speed_mps))
+    energy = np.zeros(len(speed_mps))
+    force = np.zeros(len(speed_mps))
     for node in range(len(speed_mps) - 1):
-        step_m, before, after = way.run_m[node + 1] - way.run_m[node], speed_mps[node], speed_mps[node + 1]
+        step_m = way.run_m[node + 1] - way.run_m[node]
+        before = speed_mps[node]
+        after = speed_mps[node + 1]
         mean_mps = math.sqrt((before**2 + after**2) / 2)
         force[node] = (after**2 - before**2) / 2 / step_m + look_up(train.drag_mps2, mean_mps)[0] + way.slope_mps2[node]
         fed_back = min(max(-force[node], 0.0), look_up(train.electric_mps2, mean_mps)[0]) * train.regeneration

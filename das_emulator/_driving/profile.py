@@ -7,9 +7,11 @@ import numpy as np
 
 from das_emulator._compiled import Floats
 from das_emulator._driving.optimiser import fastest_times_s, optimise
-from das_emulator._driving.problem import Gates, Traction, Way, account
+from das_emulator._driving.problem import Gates, Terrain, Traction, account
 
-NOT_BEFORE, NOT_AFTER, ARRIVAL = 600.0, 250.0, 150.0
+NOT_BEFORE = 600.0
+NOT_AFTER = 250.0
+ARRIVAL = 150.0
 """What a second off each kind of target costs, in joules for each kilogram. They say which gives way to which."""
 _MOST_GATES = 14
 
@@ -42,7 +44,7 @@ def nodes_m(corners_m: Sequence[float], step_m: float) -> Floats:
 
 def best_profile(
     train: Traction,
-    way: Way,
+    way: Terrain,
     arrival_s: float,
     not_before: Sequence[Gate] = (),
     not_after: Sequence[Gate] = (),

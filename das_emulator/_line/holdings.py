@@ -31,7 +31,9 @@ def holdings_of(path: Path, without: frozenset[int] = frozenset()) -> Holdings:
     """`without` are the places of occupations to leave out."""
     count = len(path.routes)
     reach_m = [route.signal_m - SIGNAL_STANDOFF_M * (route.signal is not None) for route in path.routes] + [math.inf]
-    held, wants, rest = [0] * (count + 1), [0] * (count + 1), [0] * (count + 1)
+    held = [0] * (count + 1)
+    wants = [0] * (count + 1)
+    rest = [0] * (count + 1)
     for visit in (visit for index, visit in enumerate(path.occupations) if index not in without):
         wants[visit.route] |= 1 << visit.section
         granted = visit.route + 1

@@ -12,7 +12,7 @@ from das_emulator._line.stays import Berth, Berths, Phase
 from das_emulator._reality import Luck
 from das_emulator._scenario import Scenario
 from ovm import Closure, Path, Railway, Train
-from ovm._railway.stays import Stay
+from ovm._railway import Stay
 
 _BUDGET = 400
 _LAST_RESORT_BUDGET = 200_000
@@ -115,7 +115,9 @@ class Interlocking:
     def enter(self, number: int, train: Train, path: Path) -> None:
         """A new train, or another path for a known one."""
         movement = self._movements.setdefault(number, self._movement(train, path))
-        movement.path, self._trains[number], self._top_mps[number] = path, (train, path), train.formation.max_speed_mps
+        movement.path = path
+        self._trains[number] = (train, path)
+        self._top_mps[number] = train.formation.max_speed_mps
         self._let_go(number, [], 0.0)
         self._foresight.changed([number])
         if number in self._asking:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from das_emulator._line.holdings import Holdings, holdings_of
 from ovm import Path, Railway
-from ovm._railway.stays import Member, Stay
+from ovm._railway import Member, Stay
 
 
 class Phase(Enum):
@@ -110,7 +110,9 @@ class Berths:
         berths = [berth for berth in self.of(train) if berth.in_force]
         if not berths:
             return holdings_of(path)
-        plain = holdings_of(path, frozenset(visit for berth in berths for visit in berth.parts[train].member.occupations))
+        plain = holdings_of(
+            path, frozenset(visit for berth in berths for visit in berth.parts[train].member.occupations)
+        )
         # There is one more step, in which it waits for the others to leave any platform that it has taken for them.
         count = plain.routes
         held = [*plain.held, 0]

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ovm import Path, Railway, Train
-from ovm._railway.stays import Passing, Stay, Stop
+from ovm._railway import Passing, Stay, Stop
 
 _OVERSPEED_MPS = 1.0
 _EDGE_M = 0.01
@@ -77,7 +77,8 @@ class Watch:
         self._railway = railway
         if (old := self._trains.get(train.key)) is not None:
             new = self._meet(train)
-            new.inside, new.faults = old.inside, old.faults
+            new.inside = old.inside
+            new.faults = old.faults
             new.coming = [span for span in new.coming if span[0] + _EDGE_M >= run_m]
 
     def restock(self, railway: Railway) -> None:
@@ -132,7 +133,8 @@ class Watch:
             self.violations.append(f"train {watched.train.number} {what}")
 
     def _meet(self, train: Train) -> _Watched:
-        path, length_m = self._railway.paths[train.key], train.formation.length_m
+        path = self._railway.paths[train.key]
+        length_m = train.formation.length_m
         head = path.place(0.0)
         under = self._railway.sections_between(head.track, head.pos_m - length_m * head.direction, head.pos_m)
         spans = [

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from lxml import etree
 
 from das_emulator._cab.advice import Waypoint
-from das_emulator._cab.errand import SAME_PLACE_M
+from das_emulator._cab.schedule import SAME_PLACE_M
 from ovm import Call, Formation, Path, Route, Train
 
 Element = etree._Element
@@ -57,13 +57,18 @@ def _number(owner: Element, name: str) -> float:
 
 def briefing(number: str, journey: Element, profiles: Mapping[Name, Element]) -> Briefing:
     """Raises ValueError or LookupError if they make no sense."""
-    starts_m, start_m = dict[str, float](), 0.0
-    limits, gradients, signals, slow = [], [], [], []
+    starts_m = dict[str, float]()
+    start_m = 0.0
+    limits = []
+    gradients = []
+    signals = []
+    slow = []
     points: list[tuple[float, Element, Element]] = []
     formations: dict[float, Formation] = {}
     for reference in journey.iter("SegmentProfileReference"):
         segment = profiles[name := name_of("SP", reference)]
-        starts_m[name[1]], known = start_m, {point.get("TP_ID"): point for point in segment.iter("TimingPoint")}
+        starts_m[name[1]] = start_m
+        known = {point.get("TP_ID"): point for point in segment.iter("TimingPoint")}
         for step in segment.iter("StaticSpeedProfileStart", "StaticSpeedProfileChange"):
             limits.append((start_m + _number(step, "location"), _number(step, "SSP_Speed") / 3.6))
         for step in segment.iter("GradientStart", "GradientChange"):
@@ -121,10 +126,8 @@ def _waypoints(run_m: float, constraint: Element, called: bool) -> Iterator[Wayp
 
 def _formation(stock: Element) -> Formation:
     features = next(stock.iter("TC_Features"))
-    top_mps, (a, b, c) = (
-        _number(features, "trainMaxSpeed") / 3.6,
-        (_number(features, f"rolloutCoefficient{n}") for n in "ABC"),
-    )
+    top_mps = _number(features, "trainMaxSpeed") / 3.6
+    (a, b, c) = (_number(features, f"rolloutCoefficient{n}") for n in "ABC")
     curve = features.iterfind("TractionForceCurve[1]/TractionForceCurveDataPoint")
     return Formation(
         name=stock.get("TC_ID", ""),

@@ -15,7 +15,8 @@ from das_emulator._sfera.profiles import Briefing, Element, Name, briefing, name
 from gateway import Action
 from ovm import Train
 
-COMPANY, GROUND = "9999", "0099"
+COMPANY = "9999"
+GROUND = "0099"
 _ASK_AGAIN_S = 9.0
 _ACTIONS = {"ConstantspeedAdvice": Action.HOLD_SPEED, "CoastingAdvice": Action.COAST, "StopAdvice": Action.STOP}
 
@@ -40,12 +41,18 @@ class SferaUnit:
     """The driver has entered the train's number and date. `plan` changes whenever it has something new to show."""
 
     def __init__(self, number: int, train: Train, wants_advice: bool) -> None:
-        self._device, self._number, self._date = f"emulator-{number}", train.number, _date(train)
-        self._wants_advice, self._random = wants_advice, Random(f"{train.key}/{number}")
+        self._device = f"emulator-{number}"
+        self._number = train.number
+        self._date = _date(train)
+        self._wants_advice = wants_advice
+        self._random = Random(f"{train.key}/{number}")
         self.briefing: Briefing | None = None
         self.display: Display | None = None
-        self.plan, self.expires_s = 0, math.inf
-        self._joined, self._asked_s, self._version = False, -math.inf, -1
+        self.plan = 0
+        self.expires_s = math.inf
+        self._joined = False
+        self._asked_s = -math.inf
+        self._version = -1
         self._journey: Element | None = None
         self._profiles: dict[Name, Element] = {}
         self._recent: deque[str] = deque(maxlen=32)
@@ -65,7 +72,8 @@ class SferaUnit:
 
     def expire(self, now_s: float) -> None:
         if now_s > self.expires_s:
-            self.display, self.expires_s = None, math.inf
+            self.display = None
+            self.expires_s = math.inf
 
     def receive(self, data: bytes, now_s: float) -> list[bytes]:
         """What it sends in return."""
@@ -76,9 +84,11 @@ class SferaUnit:
         return []
 
     def _take(self, body: Element, now_s: float) -> list[bytes]:
-        blind, missing = self.briefing is None, self._missing()
+        blind = self.briefing is None
+        missing = self._missing()
         if body.tag == "DAS_HandshakeAcknowledgement" and not self._joined:
-            self._joined, self._journey = True, None
+            self._joined = True
+            self._journey = None
             return self._ask(now_s)
         if body.find("*/G2B_Error[@errorCode='46']") is not None or body.find("SessionTerminationRequest") is not None:
             self._joined = False
@@ -93,15 +103,18 @@ class SferaUnit:
             if self._missing():
                 return [] if self._missing().keys() == missing.keys() else self._ask(now_s)
             if (version := int(self._journey.get("JP_Version", 0))) > self._version:
-                self.briefing, self._version = briefing(self._number, self._journey, self._profiles), version
+                self.briefing = briefing(self._number, self._journey, self._profiles)
+                self._version = version
                 self.plan += 1
         for advice in body.iterchildren("C_DAS_C_Advice") if self._wants_advice else ():
             self._show(advice)
         return self._status() if blind else []
 
     def _show(self, advice: Element) -> None:
-        action, stretch = _ACTIONS.get(advice.get("adviceType", "")), advice.find("SegmentProfileInfo")
-        self.display, self.expires_s = None, time_s(advice, "endValidity") or math.inf
+        action = _ACTIONS.get(advice.get("adviceType", ""))
+        stretch = advice.find("SegmentProfileInfo")
+        self.display = None
+        self.expires_s = time_s(advice, "endValidity") or math.inf
         if action is not None and stretch is not None and self.briefing is not None:
             until_m = self.briefing.starts_m[stretch.get("SP_ID", "")] + float(stretch.get("endLocation", "inf"))
             self.display = Display(action, float(advice.get("optimalSpeed", 0)) / 3.6, until_m)

@@ -7,10 +7,8 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field, TypeAdapter
 
-from gateway._ground.checkpoint import Checkpoint
-from gateway._ground.commands import Order
-from gateway._ground.observations import Delivery
-from gateway._sfera.sessions import Sessions
+from gateway._ground import Checkpoint, Delivery, Order
+from gateway._sfera import Sessions
 
 FORMAT = 2
 """Format 1 is the same without observations."""

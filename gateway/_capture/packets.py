@@ -4,17 +4,23 @@ import socket
 import struct
 from typing import NamedTuple
 
-from gateway._ground.links import Address, is_topic
+from gateway._ground import Address, is_topic
 
-RAW_IP, EXPORTED = 101, 252
+RAW_IP = 101
+EXPORTED = 252
 _AS_MQTT = struct.pack("!HH4sI", 12, 4, b"mqtt", 0)
 _PUBLISH = 0x34
 """At QoS 2."""
-_LOOPBACK, _ETHERNET, _COOKED, _COOKED_2 = (0, 108), 1, 113, 276
+_LOOPBACK = (0, 108)
+_ETHERNET = 1
+_COOKED = 113
+_COOKED_2 = 276
 _RAW = (12, 14, RAW_IP, 228, 229)
 _VLAN = (0x8100, 0x88A8, 0x9100)
 _IP = (0x0800, 0x86DD)
-_UDP, _FRAGMENT, _AUTHENTICATION = 17, 44, 51
+_UDP = 17
+_FRAGMENT = 44
+_AUTHENTICATION = 51
 _EXTENSIONS = (0, 43, 60, _FRAGMENT, _AUTHENTICATION)
 _MAX_PIECES = 256
 
@@ -65,7 +71,9 @@ class Unpacker:
                 header, offset, number = struct.unpack_from("!BxHI", rest)
                 joined = self._join((source, destination, number), offset & ~7, rest[8:]) if header == _UDP else None
                 return _udp(socket.AF_INET6, source, destination, joined)
-            header, rest = rest[0], rest[(rest[1] + 2) * 4 if header == _AUTHENTICATION else (rest[1] + 1) * 8 :]
+            length = (rest[1] + 2) * 4 if header == _AUTHENTICATION else (rest[1] + 1) * 8
+            header = rest[0]
+            rest = rest[length:]
         return _udp(socket.AF_INET6, source, destination, rest) if header == _UDP else None
 
     def _join(self, name: tuple[bytes, bytes, int], offset: int, piece: bytes) -> bytes | None:
@@ -91,7 +99,8 @@ def _ip_packet(link: int, frame: bytes) -> bytes:
         return b""
     at, start = (0, 20) if link == _COOKED_2 else (14, 16) if link == _COOKED else (12, 14)
     while (kind := int.from_bytes(frame[at : at + 2])) in _VLAN:
-        at, start = start + 2, start + 4
+        at = start + 2
+        start = start + 4
     return frame[start:] if kind in _IP else b""
 
 

@@ -10,12 +10,20 @@ from typing import Any, NamedTuple
 
 from gateway._capture.packets import KNOWN_LINKS, Udp, Unpacker
 
-SECTION, INTERFACE, OLD_PACKET, SIMPLE_PACKET, PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+SECTION = 0x0A0D0D0A
+INTERFACE = 1
+OLD_PACKET = 2
+SIMPLE_PACKET = 3
+PACKET = 6
 NOTE = 0x804F564D
 """A block type from the range for local use, which other programs skip."""
 NOTE_MAGIC = b"OVM\0"
-COMMENT, FLAGS, RESOLUTION, OFFSET = 1, 2, 9, 14
-INBOUND, OUTBOUND = 1, 2
+COMMENT = 1
+FLAGS = 2
+RESOLUTION = 9
+OFFSET = 14
+INBOUND = 1
+OUTBOUND = 2
 
 MAX_BLOCK_BYTES = 16 << 20
 MAX_NOTE_BYTES = 256 << 20
@@ -111,14 +119,16 @@ class Capture:
 
     def _pcapng(self) -> Iterator[Packet | Note]:
         interfaces: list[_Interface] = []
-        order, head = "<", SECTION.to_bytes(4)
+        order = "<"
+        head = SECTION.to_bytes(4)
         while head:
             size = self._read(4)
             body = b""
             if head == SECTION.to_bytes(4):
                 if (body := self._read(4)) not in (b"\x1a\x2b\x3c\x4d", b"\x4d\x3c\x2b\x1a"):
                     raise _DamageError("a section has no byte-order mark")
-                order, interfaces = ">" if body[0] == 0x1A else "<", []
+                order = ">" if body[0] == 0x1A else "<"
+                interfaces = []
             kind, length = struct.unpack(order + "II", head + size)
             if length % 4 or not 12 + len(body) <= length <= (MAX_NOTE_BYTES if kind == NOTE else MAX_BLOCK_BYTES):
                 raise _DamageError(f"a block claims {length} bytes")

@@ -7,7 +7,7 @@ from pathlib import Path
 from gateway._capture import reader
 from gateway._capture.notes import NOTES, AnyNote
 from gateway._capture.packets import EXPORTED, RAW_IP, exported, raw_ip
-from gateway._ground.links import Address, is_topic
+from gateway._ground import Address, is_topic
 
 _SNAP_BYTES = 1400
 """Enough to show that a datagram was too long."""
@@ -21,7 +21,9 @@ class Recorder:
             with path.open("rb") as file:
                 if file.read(4) not in (b"", reader.SECTION.to_bytes(4)):
                     raise FileExistsError("it exists, and is no recording")
-        self._path, self._limit_bytes, self._keep = path, limit_bytes, keep
+        self._path = path
+        self._limit_bytes = limit_bytes
+        self._keep = keep
         self._exports = False
         """Whether this file has its second interface, which is for MQTT."""
         self._open()
@@ -66,7 +68,9 @@ class Recorder:
             path.rename(path.with_name(f"{path.stem}.{numbered[-1][0] + 1 if numbered else 1:05}{path.suffix}"))
             for _, name in numbered[: max(len(numbered) + 1 - self._keep, 0)]:
                 path.with_name(name).unlink()
-        self._file, self._written, self._exports = path.open("wb"), 0, False
+        self._file = path.open("wb")
+        self._written = 0
+        self._exports = False
         self._block(reader.SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + _option(4, b"OVM") + bytes(4))
         self._block(reader.INTERFACE, struct.pack("<HHI", RAW_IP, 0, 0))
 

@@ -5,9 +5,9 @@ import math
 import time
 from collections.abc import Sequence
 
-from gateway._cluster.executor import Cluster, ClusterError, Executor
-from ovm._dispatch.areas.local import Events, Task, solve
-from ovm._dispatch.proposals.proposing import compile_proposals
+from gateway._cluster.executor import Cluster, Executor
+from gateway._cluster.lanes import ClusterError
+from ovm._dispatch import Events, Task, compile_proposals, solve
 
 PATIENCE_S = 20.0
 _REJOIN_S = 60.0
@@ -27,7 +27,8 @@ class AreaSolver:
     """An area whose worker dies or is late has no answer, and nor has any while the cluster is gone."""
 
     def __init__(self, cluster: Cluster, patience_s: float = PATIENCE_S) -> None:
-        self._cluster, self._patience_s = cluster, patience_s
+        self._cluster = cluster
+        self._patience_s = patience_s
         self._executor: Executor[None] | None = None
         self._lost_s = -math.inf
         self.worked_s = 0.0

@@ -8,8 +8,8 @@ from typing import Any
 
 from distributed import Client, KilledWorker, WorkerPlugin
 
-from gateway._cluster import executor
-from gateway._cluster.executor import ClusterError, Lane
+from gateway._cluster import lanes
+from gateway._cluster.lanes import ClusterError, Lane
 
 _CONNECT_S = 10
 
@@ -18,20 +18,23 @@ class _Holder(WorkerPlugin):  # type: ignore[misc]
     """The scheduler hands it to every worker, also to one that joins later."""
 
     def __init__(self, token: str, static: object) -> None:
-        self.name, self._data = token, pickle.dumps(static, pickle.HIGHEST_PROTOCOL)
+        self.name = token
+        self._data = pickle.dumps(static, pickle.HIGHEST_PROTOCOL)
 
     def setup(self, worker: object) -> None:
-        executor.STATIC[self.name] = pickle.loads(self._data)
+        lanes.STATIC[self.name] = pickle.loads(self._data)
 
     def teardown(self, worker: object) -> None:
-        executor.STATIC.pop(self.name, None)
+        lanes.STATIC.pop(self.name, None)
 
 
 class _Worker:
     """The scheduler moves the job of a worker that has gone to another."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address, self._task = client, address, None
+        self._client = client
+        self._address = address
+        self._task = None
 
     def submit(self, *call: Any) -> futures.Future[Any]:
         answer: futures.Future[Any] = futures.Future()

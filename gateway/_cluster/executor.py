@@ -14,19 +14,15 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
 from contextlib import suppress
-from typing import Any, Generic, NamedTuple, Protocol, Self, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+from gateway._cluster.lanes import STATIC, ClusterError, Lane
 
 _Static = TypeVar("_Static")
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
 _ATTEMPTS = 3
-STATIC: dict[str, Any] = {}
-"""In a worker, by the executor's token."""
-
-
-class ClusterError(Exception):
-    """The text says what cannot be reached or has died, and what to do."""
 
 
 class Cluster(NamedTuple):
@@ -37,15 +33,6 @@ class Cluster(NamedTuple):
 
 
 LOCAL = Cluster()
-
-
-class Lane(Protocol):
-    """One worker, or whichever takes its place."""
-
-    def submit(self, *call: Any) -> futures.Future[Any]: ...
-
-    def reset(self) -> None:
-        """Gives up on the job in hand."""
 
 
 def _call(token: str, function: Callable[[Any, Any], Any], job: object) -> Any:
@@ -90,14 +77,16 @@ class _Process:
             child.kill()
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
-        self._pool, self._children = None, set()
+        self._pool = None
+        self._children = set()
 
 
 class Executor(Generic[_Static]):
     """`workers` local processes, or as many as there are cores; with 0, none. Raises ClusterError."""
 
     def __init__(self, static: _Static, workers: int | None = None, scheduler: str | None = None) -> None:
-        self._static, self._token = static, uuid.uuid4().hex
+        self._static = static
+        self._token = uuid.uuid4().hex
         self._leave: Callable[[], None] = lambda: None
         self._lanes: Sequence[Lane]
         if scheduler is None:
@@ -160,7 +149,8 @@ class Executor(Generic[_Static]):
         if not self._lanes:
             yield from ((place, function(self._static, job)) for place, job in jobs.items())
             return
-        lanes, running = self._lanes, dict[int, tuple[int, futures.Future[Any], float]]()
+        lanes = self._lanes
+        running = dict[int, tuple[int, futures.Future[Any], float]]()
         while jobs or running:
             for number in (number for number in range(len(lanes)) if number not in running):
                 if (place := next((p for p in jobs if not sticky or p % len(lanes) == number), None)) is not None:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gateway._conform.examiner import Examiner, FailedError, Moves, SkippedError
-from gateway._wire import layout
-from gateway._wire.codec import encode
-from gateway._wire.messages import Point, Refusal, RefusalCode, Targets, Unknown
+from gateway._wire import TAG_BYTES, Point, Refusal, RefusalCode, Targets, Unknown, encode
 
-EARLY_S, LATE_S = 5.0, 20.0
+EARLY_S = 5.0
+LATE_S = 20.0
 _ROLLING_MPS = 10.0
-_APPROACH_S, _HELD_S = 60.0, 30.0
+_APPROACH_S = 60.0
+_HELD_S = 30.0
 
 
 def _acknowledgement(ground: Examiner) -> Moves[str]:
@@ -82,8 +82,8 @@ def _altered(ground: Examiner, change: Callable[[bytes], bytes]) -> tuple[int, b
     data = ground.bytes_of(body := ground.plan())
     if ground.key is None:
         return body.plan, change(data)
-    data = change(data[: -layout.TAG_BYTES])
-    return body.plan, data + hmac.digest(ground.key, data, "sha256")[: layout.TAG_BYTES]
+    data = change(data[:-TAG_BYTES])
+    return body.plan, data + hmac.digest(ground.key, data, "sha256")[:TAG_BYTES]
 
 
 def _unknown(ground: Examiner) -> Moves[str]:
@@ -103,10 +103,8 @@ def _malformed(ground: Examiner) -> Moves[str]:
 
 
 def _refusal(ground: Examiner) -> Moves[str]:
-    before_s, refusal = (
-        ground.now_s,
-        Refusal(code=RefusalCode.CLOCK, refused_sequence=ground.frame.sequence ^ (1 << 30)),
-    )
+    before_s = ground.now_s
+    refusal = Refusal(code=RefusalCode.CLOCK, refused_sequence=ground.frame.sequence ^ (1 << 30))
     yield from ground.watch(3, encode(replace(ground.framed(refusal), time_s=before_s + 3600), ground.key))
     if ground.now_s > before_s + 1800:
         raise FailedError("the unit set its clock by a Refusal of a sequence that it had not sent")
@@ -117,7 +115,8 @@ def _targets(ground: Examiner) -> Moves[str]:
     if ground.report.wants_advice or ground.run_m is None:
         raise SkippedError("it needs a unit that takes Targets, with run locations or on a train of INPUT")
     for _ in range(12):
-        speed_mps, run_m = ground.report.speed_mps, ground.run_m or 0.0
+        speed_mps = ground.report.speed_mps
+        run_m = ground.run_m or 0.0
         if speed_mps >= _ROLLING_MPS and ground.stop_m - run_m > 2 * speed_mps * _APPROACH_S:
             break
         if ground.report.speed_mps == 0 and (yield from ground.watch(15)) and ground.report.speed_mps == 0:
@@ -125,7 +124,8 @@ def _targets(ground: Examiner) -> Moves[str]:
         yield from ground.watch(15, ground.bytes_of(ground.plan()))
     else:
         raise SkippedError("the train never ran at 36 km/h or more, well short of a stop")
-    at_m, due_s = run_m + speed_mps * _APPROACH_S, ground.now_s + _APPROACH_S + _HELD_S
+    at_m = run_m + speed_mps * _APPROACH_S
+    due_s = ground.now_s + _APPROACH_S + _HELD_S
     points = (
         Point(location=ground.location(at_m), time_s=due_s, reason=1, binding=True),
         Point(

@@ -4,12 +4,8 @@ from collections.abc import Generator
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from gateway._ground.ground import Timetable
-from gateway._ground.links import VALID_S
-from gateway._ground.locations import Atlas, kind_of
-from gateway._ground.operations import Operations
-from gateway._wire.codec import encode
-from gateway._wire.messages import Action, Advice, Body, Frame, Location, Point, Report, RunLocation, Targets
+from gateway._ground import VALID_S, Atlas, Operations, Timetable, kind_of
+from gateway._wire import Action, Advice, Body, Frame, Location, Point, Report, RunLocation, Targets, encode
 
 _T = TypeVar("_T")
 _FAR_M = 10_000.0
@@ -39,10 +35,13 @@ class Examiner:
 
     def __init__(self, heard: Heard, key: bytes | None, timetable: Timetable) -> None:
         self.frame, self.report = heard
-        self.key, self._railway = key, timetable.railway
+        self.key = key
+        self._railway = timetable.railway
         self._train = self._railway.find(self.frame.train, self.frame.time_s)
         self._atlas = Atlas(Operations(self._railway, ()))
-        self.sequence, self._plan, self._sent_s = 0, 1000, 0.0
+        self.sequence = 0
+        self._plan = 1000
+        self._sent_s = 0.0
 
     @property
     def now_s(self) -> float:
@@ -72,7 +71,9 @@ class Examiner:
     def plan(self, valid_s: float = VALID_S, number: int | None = None) -> Targets | Advice:
         """A new plan, in the form that the unit asks for."""
         self._plan += 1
-        number, until_s, stop = number or self._plan, self.now_s + valid_s, self.location(self.stop_m)
+        number = number or self._plan
+        until_s = self.now_s + valid_s
+        stop = self.location(self.stop_m)
         if self.report.wants_advice:
             return Advice(
                 plan=number, valid_until_s=until_s, reason=0, action=Action.HOLD_SPEED, speed_mps=_PACE_MPS, until=stop
@@ -93,7 +94,8 @@ class Examiner:
 
     def watch(self, seconds: float, *datagrams: bytes) -> Moves[set[int]]:
         """Sends once. Gives the plans that the unit names in at least two reports and that much time."""
-        end_s, named = self.now_s + seconds, set()
+        end_s = self.now_s + seconds
+        named = set()
         for count in range(_MOST_REPORTS):
             yield from self.wait(*datagrams * (not count))
             named.add(self.report.plan)

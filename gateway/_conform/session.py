@@ -5,12 +5,8 @@ from typing import Literal, NamedTuple
 
 from gateway._conform import checks
 from gateway._conform.examiner import Examiner, FailedError, Heard, SkippedError
-from gateway._ground.ground import Timetable
-from gateway._ground.units import Permit
-from gateway._wire import layout
-from gateway._wire.codec import MalformedError, decode, is_signed, verify
-from gateway._wire.describe import type_name
-from gateway._wire.messages import Frame, Report, SignOff
+from gateway._ground import Permit, Timetable
+from gateway._wire import SIGNED, Frame, MalformedError, Report, SignOff, decode, is_signed, type_name, verify
 
 _MOST_GAP_S = 30.0
 _MOST_BAD = 10
@@ -26,7 +22,8 @@ class Session:
     """`results` grows as the checks end. Framing and signing are judged on every datagram, and so come last."""
 
     def __init__(self, timetable: Timetable, permits: Mapping[int, Permit] | None) -> None:
-        self._timetable, self._permits = timetable, permits
+        self._timetable = timetable
+        self._permits = permits
         self.results: list[Result] = []
         self.done = False
         self.last: Frame | None = None
@@ -113,7 +110,7 @@ class Session:
         last = self.last
         if not isinstance(frame.body, Report | SignOff):
             return f"a unit must not send a message of type {type_name(frame)}"
-        if data[6] & ~layout.SIGNED:
+        if data[6] & ~SIGNED:
             return "an unused flag bit is set"
         if not 1e8 < frame.time_s < 1e10:
             return "the time is not milliseconds since 1970"

@@ -6,9 +6,7 @@ from itertools import count
 from gateway._control import views
 from gateway._control.service import Desk
 from gateway._control.trains import conflict_views
-from gateway._ground.commands import Order
-from gateway._ground.events import Event, Notice
-from gateway._ground.passages import AT_STOP_M
+from gateway._ground import AT_STOP_M, Event, Notice, Order
 
 MAX_ALARMS = 1000
 _LASTS_S = 60.0
@@ -25,10 +23,12 @@ _NOTICES: dict[str, views.AlarmKind] = {
 
 class Alarms:
     def __init__(self, desk: Desk) -> None:
-        self._desk, self._ids = desk, count(1)
+        self._desk = desk
+        self._ids = count(1)
         self._alarms: dict[tuple[str, ...], views.Alarm] = {}
         self._seen_s: dict[tuple[str, ...], float] = {}
-        self._skipped, self._now_s = 0, 0.0
+        self._skipped = 0
+        self._now_s = 0.0
 
     def all(self) -> list[views.Alarm]:
         return list(self._alarms.values())
@@ -42,14 +42,18 @@ class Alarms:
     def event(self, event: Event | Order) -> None:
         if not isinstance(event, Notice) or (kind := _NOTICES.get(event.kind)) is None:
             return
-        ground, train = self._desk.service.gateway.ground, event.train
-        fix, path = ground.tracker.fixes.get(train.key), ground.railway.paths.get(train.key)
+        ground = self._desk.service.gateway.ground
+        train = event.train
+        fix = ground.tracker.fixes.get(train.key)
+        path = ground.railway.paths.get(train.key)
         if event.kind != "silent" or (fix and path and fix.state.run_m < path.length_m - AT_STOP_M):
             self._raise(kind, [train.key], f"{train.number}{':' * (event.kind == 'silent')} {event.text}", event.time_s)
 
     def cycle(self) -> None:
         service = self._desk.service
-        ground, cycles, now_s = service.gateway.ground, service.cycles, service.now_s()
+        ground = service.gateway.ground
+        cycles = service.cycles
+        now_s = service.now_s()
         if now_s < self._now_s - _LASTS_S:
             self._alarms.clear()
         self._now_s = now_s
@@ -87,4 +91,6 @@ class Alarms:
                 del self._alarms[min(self._alarms, key=lambda n: (self._alarms[n].present, self._alarms[n].id))]
             time = self._desk.time(now_s)
             self._alarms[name] = views.Alarm(id=next(self._ids), kind=kind, time=time, keys=keys, text=text)
-        self._alarms[name].text, self._alarms[name].present, self._seen_s[name] = text, True, now_s
+        self._alarms[name].text = text
+        self._alarms[name].present = True
+        self._seen_s[name] = now_s

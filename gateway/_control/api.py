@@ -20,11 +20,18 @@ from gateway._control.metrics import Metrics
 from gateway._control.openapi import Route, document
 from gateway._control.service import Desk, Player
 from gateway._control.stream import Stream
-from gateway._feeds.publishing import trip_updates
-from gateway._ground.board import StaleProposalError, UnknownProposalError
-from gateway._ground.commands import Accept, Command, CommandError, Reject, Withdraw
-from gateway._ground.links import Address
-from gateway._ground.posted import Posted
+from gateway._feeds import trip_updates
+from gateway._ground import (
+    Accept,
+    Address,
+    Command,
+    CommandError,
+    Posted,
+    Reject,
+    StaleProposalError,
+    UnknownProposalError,
+    Withdraw,
+)
 
 MAX_BODY_BYTES = 256_000
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
@@ -50,10 +57,15 @@ class Control:
     """`tokens` gives the name of each token's holder by the token's digest, and may be replaced at any time."""
 
     def __init__(self, desk: Desk, tokens: Mapping[str, str]) -> None:
-        self.desk, self.tokens = desk, tokens
-        self._stream, self._metrics = Stream(desk), Metrics(desk.service)
-        self._building, self._state, self._stale_s = asyncio.Lock(), b"", 0.0
-        self._alarms, self._corridors = Alarms(desk), Corridors(desk)
+        self.desk = desk
+        self.tokens = tokens
+        self._stream = Stream(desk)
+        self._metrics = Metrics(desk.service)
+        self._building = asyncio.Lock()
+        self._state = b""
+        self._stale_s = 0.0
+        self._alarms = Alarms(desk)
+        self._corridors = Corridors(desk)
         desk.service.listeners += [self._stream.event, self._alarms.event, self._metrics.event]
         desk.service.searches.listeners += [self._stream.proposals, self._metrics.search]
         desk.service.after_cycle += [self._stream.cycle, self._metrics.cycle, self._alarms.cycle]
@@ -61,7 +73,8 @@ class Control:
         after = {"after": f"A message number. Without it, the last {_MESSAGES}."}
         where = {"corridor": "A corridor's id. Without it, that of the train which gains most."}
         readable = {"format": "json gives the same message as JSON."}
-        events, proposal = "cycle, plan, passage, notice, command, proposals", "/v1/proposals/{id}"
+        events = "cycle, plan, passage, notice, command, proposals"
+        proposal = "/v1/proposals/{id}"
         self.routes = [
             Route("GET", "/healthz", "Whether the gateway works, and its clock", self._health, views.Health),
             Route("GET", "/metrics", "Metrics for Prometheus", self._read_metrics, "text/plain"),
@@ -125,7 +138,8 @@ class Control:
             return self._state
 
     async def _train(self, request: web.Request) -> views.TrainView:
-        name, now_s = request.match_info["train"], self.desk.service.now_s()
+        name = request.match_info["train"]
+        now_s = self.desk.service.now_s()
         railway = self.desk.service.gateway.ground.railway
         if (train := railway.trains.get(name) or railway.find(name, now_s)) is None:
             raise _RefusedError(404, f'there is no train "{name}"')
@@ -269,20 +283,26 @@ async def _problems(
     try:
         return await handler(request)
     except _RefusedError as error:
-        status, text = error.status, str(error)
+        status = error.status
+        text = str(error)
     except web.HTTPException as error:
-        status, text = error.status, f"{error.text}; /openapi.json describes the routes"
+        status = error.status
+        text = f"{error.text}; /openapi.json describes the routes"
     except ValidationError as error:
         faults = (
             f"{'.'.join(map(str, fault['loc'][1:])) or 'the body'}: {fault['msg']}" for fault in error.errors()[:5]
         )
-        status, text = 400, "; ".join(faults)
+        status = 400
+        text = "; ".join(faults)
         if any("datetime" in fault["type"] or "timezone" in fault["type"] for fault in error.errors()):
             text += "; write a time like 2026-06-15T08:40:00+02:00"
     except feeds.MalformedListError as error:
-        status, text = 400, str(error)
+        status = 400
+        text = str(error)
     except CommandError as error:
-        status, text = _REFUSALS.get(type(error), 422), str(error)
+        status = _REFUSALS.get(type(error), 422)
+        text = str(error)
     except sqlite3.Error as error:
-        status, text = 503, f"the command cannot be journalled, and has not been carried out: {error}"
+        status = 503
+        text = f"the command cannot be journalled, and has not been carried out: {error}"
     return _json(views.Problem(error=text), status)

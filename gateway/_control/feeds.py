@@ -4,11 +4,8 @@ import json
 
 from gateway._control import views
 from gateway._control.service import Desk
-from gateway._feeds.health import Health
-from gateway._ground.commands import CommandError
-from gateway._ground.observations import HARMLESS, Delivery, Observation
-from gateway._ground.posted import observation_of
-from gateway._service.server import Server
+from gateway._ground import HARMLESS, CommandError, Delivery, Health, Observation, observation_of
+from gateway._service import Server
 
 
 class MalformedListError(Exception):

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from gateway._control import views
 from gateway._control.service import Desk
 from gateway._control.trains import conflict_views, prediction_of, shown_trains
-from gateway._ground.ground import Ground
+from gateway._ground import Ground
 from ovm import Call, Railway
-from ovm._railway.corridors import Corridor, Projection, find_corridors
+from ovm._railway import Corridor, Projection, find_corridors
 
 MAX_TRAINS = 300
 
@@ -23,7 +23,8 @@ class Corridors:
     """They are those of the timetable, and are found again when that changes."""
 
     def __init__(self, desk: Desk) -> None:
-        self._desk, self._finding = desk, asyncio.Lock()
+        self._desk = desk
+        self._finding = asyncio.Lock()
         self._railway: Railway | None = None
         self._found: list[Corridor] = []
         self._members: dict[int, tuple[Railway, dict[str, Projection], list[views.TrackSpan]]] = {}
@@ -35,7 +36,9 @@ class Corridors:
                 for corridor in find_corridors(railway):
                     found.append(corridor)
                     await asyncio.sleep(0)
-                self._railway, self._found, self._members = railway, found, {}
+                self._railway = railway
+                self._found = found
+                self._members = {}
         return self._found
 
     async def listed(self) -> list[views.CorridorRow]:
@@ -45,14 +48,18 @@ class Corridors:
 
     async def of_train(self, key: str) -> int | None:
         """The corridor that has most of a train's path."""
-        corridors, railway = await self.all(), self._desk.service.gateway.ground.railway
+        corridors = await self.all()
+        railway = self._desk.service.gateway.ground.railway
         found = (c.project(railway, railway.trains[key]) if key in railway.trains else None for c in corridors)
         return max(((p.length_m, -n, n) for n, p in enumerate(found) if p is not None), default=(None,))[-1]
 
     async def preview(self, id: str, number: int | None) -> views.PreviewView:
         """Without a number, on the corridor of the train that gains most. Raises CommandError."""
-        corridors, board = await self.all(), self._desk.service.gateway.board
-        proposal, railway, trains = board.find(id), board.railway, []
+        corridors = await self.all()
+        board = self._desk.service.gateway.board
+        proposal = board.find(id)
+        railway = board.railway
+        trains = []
         if number is None:
             number = (await self.of_train(proposal.effects[0].train) if proposal.effects else None) or 0
         for key in (effect.train for effect in proposal.effects if number < len(corridors)):
@@ -66,10 +73,13 @@ class Corridors:
 
     async def view(self, number: int, period_s: tuple[float, float] | None) -> views.CorridorView:
         """Without a period, trains have their places only."""
-        desk, corridor = self._desk, (await self.all())[number]
-        ground, now_s = desk.service.gateway.ground, desk.service.now_s()
+        desk = self._desk
+        corridor = (await self.all())[number]
+        ground = desk.service.gateway.ground
+        now_s = desk.service.now_s()
         if (known := self._members.get(number)) is None or known[0] is not ground.railway:
-            railway, members = ground.railway, {}
+            railway = ground.railway
+            members = {}
             for count, (key, train) in enumerate(railway.trains.items(), 1):
                 if (projection := corridor.project(railway, train)) is not None:
                     members[key] = projection
@@ -122,8 +132,10 @@ def _ran(desk: Desk, key: str, period_s: tuple[float, float]) -> bool:
 
 
 def _train(ground: Ground, key: str, projection: Projection, now_s: float) -> views.CorridorTrain:
-    train, path = ground.railway.trains[key], ground.railway.paths[key]
-    fix, prediction = ground.tracker.fixes.get(key), prediction_of(ground, key)
+    train = ground.railway.trains[key]
+    path = ground.railway.paths[key]
+    fix = ground.tracker.fixes.get(key)
+    prediction = prediction_of(ground, key)
     run_m = math.nan
     if fix is not None and (prediction is not None or key in ground.links.by_train):
         run_m = min(fix.state.run_m, path.length_m)
@@ -131,7 +143,9 @@ def _train(ground: Ground, key: str, projection: Projection, now_s: float) -> vi
         run_m = float(np.interp(now_s, prediction.lower_s, prediction.run_m))
     at_m, before_m, after_m = projection.of([run_m, max(run_m - 20, 0), min(run_m + 20, path.length_m)]).tolist()
     if math.isnan(at_m):
-        before_m, at_m, after_m = np.nan_to_num(projection.at_m[0]), math.nan, np.nan_to_num(projection.at_m[-1])
+        before_m = np.nan_to_num(projection.at_m[0])
+        at_m = math.nan
+        after_m = np.nan_to_num(projection.at_m[-1])
     return views.CorridorTrain(
         key=key,
         train=train.number,
@@ -148,7 +162,8 @@ def _pieces(projection: Projection, times_s: ArrayLike, runs_m: ArrayLike) -> li
 
 def _lines(desk: Desk, key: str, projection: Projection) -> views.Lines:
     ground = desk.service.gateway.ground
-    train, path = ground.railway.trains[key], ground.railway.paths[key]
+    train = ground.railway.trains[key]
+    path = ground.railway.paths[key]
     calls = zip(train.calls, path.calls_m, strict=True)
     timed = np.array([(t, run_m) for call, run_m in calls for t in (call.arrival_s, call.departure_s) if t is not None])
     joints_m = projection.run_m[(projection.run_m > 0) & (projection.run_m < path.length_m)]

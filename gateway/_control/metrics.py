@@ -7,8 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from gateway._control.service import Service
-from gateway._ground.commands import Order
-from gateway._ground.events import Event
+from gateway._ground import Event, Order
 
 _BUCKETS_S = (0.01, 0.03, 0.1, 0.3, 1, 2, 5, 10, 30)
 _DECISIONS = ("accept", "reject", "precede")
@@ -16,7 +15,8 @@ _DECISIONS = ("accept", "reject", "precede")
 
 class Metrics(Collector):
     def __init__(self, service: Service) -> None:
-        self._service, self._registry = service, CollectorRegistry()
+        self._service = service
+        self._registry = CollectorRegistry()
         self._cycle_s = Histogram(
             "ovm_cycle_seconds", "Real time that a cycle took", buckets=_BUCKETS_S, registry=self._registry
         )
@@ -45,8 +45,10 @@ class Metrics(Collector):
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
-        gateway, cycles = self._service.gateway, self._service.cycles
-        ground, plan = gateway.ground, gateway.ground.plan
+        gateway = self._service.gateway
+        cycles = self._service.cycles
+        ground = gateway.ground
+        plan = gateway.ground.plan
         penalty = gateway.regulator.penalty(self._service.now_s()) if gateway.regulator else 0
         datagrams = CounterMetricFamily(
             "ovm_datagrams", "Datagrams and SFERA messages by what became of them", labels=["verdict"]

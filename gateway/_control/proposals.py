@@ -3,7 +3,7 @@
 from gateway._control import views
 from gateway._control.service import Desk
 from ovm import Connection, Proposal, Railway
-from ovm._dispatch.proposals.terms import Effect
+from ovm._dispatch import Effect
 
 
 def search_view(desk: Desk) -> views.SearchView:
@@ -52,7 +52,8 @@ def _number(railway: Railway, key: str) -> str:
 
 
 def _effect(railway: Railway, proposal: Proposal, effect: Effect) -> views.EffectView:
-    train, preview = railway.trains[effect.train], proposal.previews[effect.train]
+    train = railway.trains[effect.train]
+    preview = proposal.previews[effect.train]
     view = views.EffectView(
         key=train.key,
         train=train.number,
@@ -63,7 +64,8 @@ def _effect(railway: Railway, proposal: Proposal, effect: Effect) -> views.Effec
     if preview.calls[-1].station == train.calls[-1].station:
         # The last two points are the arrival at the destination, and the leaving of it.
         late_s = max(preview.time_s[-2] - train.arrival_s, 0.0)
-        view.late_s, view.otherwise_late_s = round(late_s, 1), round(max(late_s - effect.delay_s, 0.0), 1)
+        view.late_s = round(late_s, 1)
+        view.otherwise_late_s = round(max(late_s - effect.delay_s, 0.0), 1)
     return view
 
 
@@ -77,7 +79,8 @@ def _connection(railway: Railway, connection: Connection) -> views.ConnectionVie
 
 
 def measures_view(desk: Desk) -> views.MeasuresView:
-    operations, now_s = desk.service.gateway.ground.operations, desk.service.now_s()
+    operations = desk.service.gateway.ground.operations
+    now_s = desk.service.now_s()
     measures = operations.measures
     return views.MeasuresView(
         commands=[order.id for order in operations.orders.values() if order.measures is not None or order.changes],

@@ -7,12 +7,9 @@ from typing import Protocol, runtime_checkable
 from zoneinfo import ZoneInfo
 
 from gateway._control.views import Playing, Steering
-from gateway._ground.commands import Command, Order
-from gateway._ground.events import Event
-from gateway._service.gateway import Gateway
-from gateway._service.searcher import Searches
-from gateway._service.server import Cycles
-from gateway._wire.describe import LAST_S
+from gateway._ground import Command, Event, Order
+from gateway._service import Cycles, Gateway, Searches
+from gateway._wire import LAST_S
 
 
 class Service(Protocol):

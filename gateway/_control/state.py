@@ -8,14 +8,10 @@ from gateway._control.feeds import feed_views
 from gateway._control.proposals import proposal_views, search_view
 from gateway._control.service import Desk, Player
 from gateway._control.trains import conflict_views, shown_trains, train_row
-from gateway._ground.commands import Order
-from gateway._ground.links import address_text, is_topic
-from gateway._service.gateway import fault_text
-from gateway._service.traffic import Message
-from gateway._sfera.describe import gist
-from gateway._sfera.topics import topic_of
-from gateway._wire.codec import MalformedError, decode
-from gateway._wire.describe import body_text, frame_json
+from gateway._ground import Order, address_text, is_topic
+from gateway._service import Message, fault_text
+from gateway._sfera import gist, topic_of
+from gateway._wire import MalformedError, body_text, decode, frame_json
 
 _BATCH = 50
 
@@ -41,7 +37,9 @@ def cycle_view(desk: Desk) -> views.CycleView:
 
 async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
     """Gives way to reports every few trains."""
-    service, rows, conflicts = desk.service, [], []
+    service = desk.service
+    rows = []
+    conflicts = []
     now_s = service.now_s()
     for count, key in enumerate(shown_trains(service.gateway, now_s), 1):
         if key in service.gateway.ground.railway.trains:
@@ -125,7 +123,8 @@ def _datagram(desk: Desk, message: Message) -> tuple[str, dict[str, Any] | None]
 
 def _published(desk: Desk, message: Message) -> tuple[str, dict[str, Any] | None]:
     """An event goes to every device of a train, and is listed under the one that reports."""
-    found, topic = gist(message.data, message.address[0], desk.clock), topic_of(message.address[0])
+    found = gist(message.data, message.address[0], desk.clock)
+    topic = topic_of(message.address[0])
     unit = None if topic is None else desk.service.gateway.sfera.unit_of(topic)
     return found.text, found.json(message.address[0]) | ({} if unit is None else {"unit": unit})
 

@@ -10,8 +10,7 @@ from gateway._control.proposals import proposal_views
 from gateway._control.service import Desk
 from gateway._control.state import cycle_view, order_view
 from gateway._control.trains import target_view
-from gateway._ground.commands import Order
-from gateway._ground.events import Event, NewPlan, Passage
+from gateway._ground import Event, NewPlan, Order, Passage
 
 MAX_CLIENTS = 100
 MAX_BEHIND = 50_000

@@ -8,12 +8,10 @@ import numpy as np
 
 from gateway._control import views
 from gateway._control.service import Desk
-from gateway._ground.ground import Ground
-from gateway._ground.passages import AT_STOP_M
-from gateway._service.gateway import Gateway
+from gateway._ground import AT_STOP_M, Ground
+from gateway._service import Gateway
 from ovm import Conflict, Direction, Path, Plan, Prediction, Railway, Target
-from ovm._experience.recovery import TERMS
-from ovm._experience.run import Estimate
+from ovm._experience import TERMS, Estimate
 
 MAX_CONFLICTS = 500
 _NEAR_M = 1000.0
@@ -58,15 +56,19 @@ def target_view(desk: Desk, target: Target) -> views.TargetView:
 
 def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
     ground = desk.service.gateway.ground
-    railway, prediction = ground.railway, prediction_of(ground, key)
-    train, path = railway.trains[key], railway.paths[key]
-    fix, link = ground.tracker.fixes.get(key), ground.links.by_train.get(key)
+    railway = ground.railway
+    prediction = prediction_of(ground, key)
+    train = railway.trains[key]
+    path = railway.paths[key]
+    fix = ground.tracker.fixes.get(key)
+    link = ground.links.by_train.get(key)
     run_m = 0.0 if prediction is None else float(np.interp(now_s, prediction.lower_s, prediction.run_m))
     if fix is not None:
         run_m = fix.state.run_m
     stop = min(max(bisect_left(path.calls_m, run_m + AT_STOP_M), 1), len(train.calls) - 1)
     stop = next((index for index in range(stop, len(train.calls)) if train.calls[index].stops), len(train.calls) - 1)
-    call, delay_s = train.calls[stop], None
+    call = train.calls[stop]
+    delay_s = None
     if prediction is not None and (scheduled_s := call.arrival_s or call.departure_s) is not None:
         delay_s = round(max(_reaches_s(prediction, path.calls_m[stop])[0] - scheduled_s, 0.0), 1)
     if fix is not None and fix.state.observed and (estimate := desk.service.gateway.forecasts.published(key, now_s)):
@@ -156,7 +158,9 @@ def _reaches_s(prediction: Prediction, run_m: float) -> tuple[float, float]:
 
 def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     ground = desk.service.gateway.ground
-    railway, prediction, link = ground.railway, prediction_of(ground, key), ground.links.by_train.get(key)
+    railway = ground.railway
+    prediction = prediction_of(ground, key)
+    link = ground.links.by_train.get(key)
     calls = []
     estimate = desk.service.gateway.forecasts.published(key, now_s)
     for number, (call, run_m) in enumerate(zip(railway.trains[key].calls, railway.paths[key].calls_m, strict=True)):
@@ -174,15 +178,18 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
                 forecast=_forecast(desk, key, estimate, number),
             )
         )
-    top_mps, planned = railway.trains[key].formation.max_speed_mps, []
+    top_mps = railway.trains[key].formation.max_speed_mps
+    planned = []
     if prediction is not None:
         # The first step of the upper bound holds the buffer, which is no running time.
-        steps_m, steps_s = np.diff(prediction.run_m)[1:], np.diff(prediction.upper_s)[1:]
+        steps_m = np.diff(prediction.run_m)[1:]
+        steps_s = np.diff(prediction.upper_s)[1:]
         moving = (steps_m > 0) & (steps_s > 0)
         planned = _kmh(
             zip(prediction.run_m[1:-1][moving], np.minimum(steps_m[moving] / steps_s[moving], top_mps), strict=True)
         )
-    told, row = link.advice if link else None, train_row(desk, key, now_s)
+    told = link.advice if link else None
+    row = train_row(desk, key, now_s)
     return views.TrainView(
         priority=_priority(desk, row, now_s),
         routes=[] if prediction is None else list(islice(_routes(desk, railway.paths[key], prediction), _MOST_ROUTES)),
@@ -221,7 +228,8 @@ def _kmh(points: Iterable[Sequence[float]]) -> views.Polyline:
 
 
 def place_name(railway: Railway, key: str, run_m: float) -> str:
-    train, calls_m = railway.trains[key], railway.paths[key].calls_m
+    train = railway.trains[key]
+    calls_m = railway.paths[key].calls_m
     after = min(max(bisect_left(calls_m, run_m), 1), len(calls_m) - 1)
     near = [index for index in (after - 1, after) if abs(calls_m[index] - run_m) < _NEAR_M]
     return "–".join(railway.infrastructure.station_name(train.calls[i].station) for i in near[:1] or (after - 1, after))
@@ -230,7 +238,8 @@ def place_name(railway: Railway, key: str, run_m: float) -> str:
 def conflict_views(desk: Desk, among: Container[str] | None = None) -> Iterator[views.ConflictView]:
     """The first conflict of each pair of trains: the unresolved ones, and then the soonest."""
     ground = desk.service.gateway.ground
-    railway, plan = ground.railway, ground.plan
+    railway = ground.railway
+    plan = ground.plan
     if plan is None:
         return
     seen: set[frozenset[str]] = set()
@@ -261,7 +270,8 @@ def _outcome(desk: Desk, railway: Railway, plan: Plan, conflict: Conflict) -> st
     for held, other in ((conflict.second, conflict.first), (conflict.first, conflict.second)):
         for target in plan.targets.get(held, ()):
             if target.time_bound == "lower" and target.reason and (target.cause or "") == other:
-                number, where = railway.trains[held].number, f"km {target.run_m / 1000:.1f}"
+                number = railway.trains[held].number
+                where = f"km {target.run_m / 1000:.1f}"
                 return f"{number} held at {where} until {desk.clock(target.time_s)}"
     number = railway.trains[conflict.second].number
     if conflict.second not in plan.targets:

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from gateway._feeds.health import Status
-from gateway._ground.commands import Command
+from gateway._ground import Command, Status
 from ovm import Call, Connection, Decision, Onward
 
 AlarmKind = Literal[

@@ -10,13 +10,11 @@ import aiohttp
 
 from gateway._feeds.fetching import BusyError, Fetcher, Source, unpacked
 from gateway._feeds.gtfs_rt import read_gtfs_rt
-from gateway._feeds.health import Health
 from gateway._feeds.message import FeedError, Journey, Message
 from gateway._feeds.siri import read_siri
 from gateway._feeds.translation import Translation
-from gateway._ground.commands import CommandError
-from gateway._ground.observations import Delivery, Observation, Outcome
-from gateway._service.server import Server
+from gateway._ground import CommandError, Delivery, Health, Observation, Outcome
+from gateway._service import Server
 from ovm import Train
 
 _log = logging.getLogger("ovm.gateway")

@@ -6,11 +6,11 @@ from typing import Any
 from google.transit import gtfs_realtime_pb2 as proto
 
 from gateway._feeds.translation import listed_calls
-from gateway._ground.ground import Ground
-from gateway._service.gateway import Gateway
+from gateway._ground import Ground
+from gateway._service import Gateway
 from ovm import Train
-from ovm._experience.run import Estimate
-from railml._gtfs.listing import stops_by_call
+from ovm._experience import Estimate
+from railml._gtfs import stops_by_call
 
 _BATCH = 50
 

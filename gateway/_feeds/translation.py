@@ -7,13 +7,9 @@ from datetime import UTC, date, datetime
 from typing import NamedTuple
 
 from gateway._feeds.message import Journey, StopUpdate, Timing
-from gateway._ground.commands import AddTrain, CommandError, Visit
-from gateway._ground.directory import nearest
-from gateway._ground.ground import Ground
-from gateway._ground.observations import Observation, StationEvent
+from gateway._ground import AddTrain, CommandError, Ground, Observation, StationEvent, Visit, nearest
 from ovm import Train
-from railml._gtfs.listing import ListedStop
-from railml._gtfs.trains import on_wire
+from railml._gtfs import ListedStop, on_wire
 
 _ANNOUNCED_S = 7200.0
 """A forecast further ahead than this says nothing of where a train is."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from gateway._ground.commands import Accept, CloseTrack, CommandError, Halt, Order, Reject
 from gateway._ground.ground import Ground
 from ovm import Dispatching, Proposal, Railway, Snapshot
-from ovm._dispatch.priorities import Priorities
+from ovm._dispatch import Priorities
 
 EVERY_S = 30.0
 _RENEW_S = 10.0
@@ -49,7 +49,8 @@ class Board:
     """`priorities` gives those in force."""
 
     def __init__(self, ground: Ground, priorities: Callable[[], Priorities | None]) -> None:
-        self._ground, self._priorities = ground, priorities
+        self._ground = ground
+        self._priorities = priorities
         self._shown: dict[str, Proposal] = {}
         self._gone: dict[str, str] = {}
         """Why each has left the board."""
@@ -62,7 +63,8 @@ class Board:
     @property
     def shown(self) -> dict[str, Proposal]:
         """By id, the best first. One whose trains have been changed since the search is void."""
-        before, now = self.railway.trains, self._ground.railway.trains
+        before = self.railway.trains
+        now = self._ground.railway.trains
         return {
             id: proposal
             for id, proposal in self._shown.items()
@@ -89,7 +91,8 @@ class Board:
 
     def obeyed(self, order: Order) -> None:
         """The proposals were ranked against a state of things that a command has changed."""
-        command, kept = order.command, self._shown
+        command = order.command
+        kept = self._shown
         if isinstance(command, Reject):
             barred = set(order.rejected)
             kept = {id: proposal for id, proposal in kept.items() if barred.isdisjoint(proposal.name)}
@@ -114,7 +117,8 @@ class Board:
 
         `terms` stand in for those of the timetable.
         """
-        ground, terms = self._ground, terms or self._ground.timetable.dispatching
+        ground = self._ground
+        terms = terms or self._ground.timetable.dispatching
         if terms is None and self._shown:
             self._show({}, "proposals have been turned off")
         if self._begun is None or terms is None or ground.plan is None:
@@ -135,7 +139,8 @@ class Board:
     def answer(self, question: Question, proposals: Iterable[Proposal]) -> None:
         """It is dropped if a command has come in between."""
         if question.last_order == self._ground.operations.last_id:
-            self.railway, self.as_of_s = question.railway, question.snapshot.time_s
+            self.railway = question.railway
+            self.as_of_s = question.snapshot.time_s
             self._show({id_of(proposal): proposal for proposal in proposals}, "events have overtaken it")
 
     def unanswered(self, keep: bool) -> None:
@@ -146,4 +151,5 @@ class Board:
 
     def _show(self, proposals: dict[str, Proposal], why: str) -> None:
         gone = [(id, why) for id in self._shown if id not in proposals]
-        self._shown, self._gone = proposals, dict([*self._gone.items(), *gone][-_REMEMBERED:])
+        self._shown = proposals
+        self._gone = dict([*self._gone.items(), *gone][-_REMEMBERED:])

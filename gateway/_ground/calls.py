@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ovm import Call, Direction, Path, Place, Railway, Train
-from ovm._railway.stopping import centre_m
+from ovm._railway import centre_m
 
 _SAME_STATION_M = 1500.0
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from gateway._ground.calls import call_at, listing, scheduled_s
 from ovm import Formation, Handover, Path, Railway, Train
-from ovm._railway.marshalling import with_call
+from ovm._railway import with_call
 
 Kind = Literal["platform", "end", "start", "skip", "stop", "formation", "call up"]
 

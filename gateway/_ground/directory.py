@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from ovm import Infrastructure, Place, Railway, Train
-from railml._gtfs.listing import ListedStop, Listing
+from railml._gtfs import ListedStop, Listing
 
 _ANOTHER_DAY_S = 9 * 3600.0
 """A run whose timetable is further from a time than this is not the one that is meant."""

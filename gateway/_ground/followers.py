@@ -4,8 +4,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from ovm import Railway, Train
-from ovm._railway.marshalling import marshalled, with_call
-from ovm._railway.stays import Stop, gatherings, passings_of
+from ovm._railway import Stop, gatherings, marshalled, passings_of, with_call
 
 _PLATFORM_M = 1000.0
 

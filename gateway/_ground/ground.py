@@ -11,28 +11,26 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
+from gateway._ground.book import Book
 from gateway._ground.bracketing import AT_STATION_M
 from gateway._ground.commands import Order
+from gateway._ground.deviation import deviates
 from gateway._ground.directory import Directory
 from gateway._ground.endings import Endings
 from gateway._ground.events import Event, NewPlan, Notice
-from gateway._ground.links import Address, Datagram, Link, Links
+from gateway._ground.links import Address, Datagram, Links, RadioLink
 from gateway._ground.locations import kind_of
 from gateway._ground.observations import Delivery, Observation, Outcome
 from gateway._ground.observer import Observer
 from gateway._ground.operations import Operations
-from gateway._ground.surprise import surprises
+from gateway._ground.sfera_terms import Terms
 from gateway._ground.tracker import Rejection, Tracker
 from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit, Units
-from gateway._priorities.book import Book
-from gateway._sfera.terms import Terms
-from gateway._wire.codec import MalformedError, decode
-from gateway._wire.messages import Frame, Refusal, RefusalCode, Report, SignOff
+from gateway._wire import Frame, MalformedError, Refusal, RefusalCode, Report, SignOff, decode
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
-from ovm._cycle import Lateness
-from ovm._cycle import Carry
-from ovm._dispatch.proposals.measures import with_connections
-from railml._gtfs.listing import Listing
+from ovm._cycle import Carry, Lateness
+from ovm._dispatch import with_connections
+from railml._gtfs import Listing
 
 _REFUSAL_GAP_S = 1.0
 _CYCLE_GAP_S = 0.1
@@ -125,7 +123,8 @@ class Ground:
     def use(self, timetable: Timetable) -> None:
         """Changes to another timetable, such as that of the next day. Trains that are in both carry on."""
         self.timetable = timetable
-        self.operations.timetable, self.operations.standing = timetable.railway, timetable.works
+        self.operations.timetable = timetable.railway
+        self.operations.standing = timetable.works
         self.observer.directory = _directory(timetable)
         self.cancelled = {key: source for key, source in self.cancelled.items() if key in timetable.railway.trains}
         self.derive(anew=True)
@@ -148,7 +147,8 @@ class Ground:
         states = {key: state for key, state in self.states().items() if not self._is_waiting(key, state, now_s)}
         states |= {key: replace(states[key], takes_advice=False) for key in operations.withheld & states.keys()}
         self._moved.clear()
-        self.wants_cycle_s, self._rested_s = math.inf, max(now_s + _CYCLE_GAP_S, self._rested_s or 0.0)
+        self.wants_cycle_s = math.inf
+        self._rested_s = max(now_s + _CYCLE_GAP_S, self._rested_s or 0.0)
         return Snapshot(
             time_s=now_s,
             states=states,
@@ -257,20 +257,27 @@ class Ground:
     def _accept(
         self, frame: Frame, report: Report, train: Train, state: TrainState, address: Address, now_s: float
     ) -> list[Datagram]:
-        unit, links, key = self.units.accept(frame, now_s), self.links.by_train, train.key
+        unit = self.units.accept(frame, now_s)
+        links = self.links.by_train
+        key = train.key
         last = None
         if (link := links.get(key)) is not None and link.unit == frame.unit and key in self.tracker.fixes:
             last = self.tracker.fixes[key].state
         if link is None or link.unit != frame.unit:
-            link = links[key] = Link(number=train.number, unit=frame.unit, address=address, heard_s=now_s)
+            link = links[key] = RadioLink(number=train.number, unit=frame.unit, address=address, heard_s=now_s)
             self._hurry(now_s, _NEWCOMER_S)
         elif self.wants_cycle_s > now_s and self.plan is not None and key not in self._moved:
-            prediction, fix = self.plan.predictions.get(key), self.tracker.fixes.get(key)
-            if prediction is not None and fix is not None and surprises(prediction, fix.state, state):
+            prediction = self.plan.predictions.get(key)
+            fix = self.tracker.fixes.get(key)
+            if prediction is not None and fix is not None and deviates(prediction, fix.state, state):
                 self._hurry(now_s)
         self.tracker.enter(train, state)
-        link.address, link.heard_s, link.kind = address, now_s, kind_of(report.location)
-        link.advised, link.wants_advice, link.acknowledged = report.advised, report.wants_advice, report.plan
+        link.address = address
+        link.heard_s = now_s
+        link.kind = kind_of(report.location)
+        link.advised = report.advised
+        link.wants_advice = report.wants_advice
+        link.acknowledged = report.plan
         if unit.train != key and (old := links.get(unit.train)) is not None and old.unit == frame.unit:
             self.links.drop(unit.train)
             self.unlinked.add(unit.train)
@@ -339,7 +346,8 @@ class Ground:
         # By then a repeat of a unit's last frame would be too old anyway.
         self.units.forget(now_s - 2 * MAX_AGE_S - silent_s)
         self.refused_s = {key: at_s for key, at_s in self.refused_s.items() if at_s > now_s - _REFUSAL_GAP_S}
-        links, targets = self.links.by_train, plan.targets if plan else {}
+        links = self.links.by_train
+        targets = plan.targets if plan else {}
         # Those with news come first, and then those that the last plan did not get round to.
         news = [key for key, link in links.items() if targets.get(key, ()) != link.targets]
         self.untold = deque(dict.fromkeys([*news, *self.untold, *links]) if plan is not None else ())
@@ -361,7 +369,8 @@ class Ground:
                 if link.wants_advice
                 else targets != link.targets
             )
-            link.advice, link.targets = advice, targets if changed or link.wants_advice else link.targets
+            link.advice = advice
+            link.targets = targets if changed or link.wants_advice else link.targets
             if changed:
                 self.links.renew(link, targets, now_s)
                 self.events.append(NewPlan(self.railway.trains[key], link.plan, targets, now_s))

@@ -14,13 +14,14 @@ from gateway._ground.ground import Ground
 from gateway._ground.names import station_named, train_named, unknown
 from gateway._ground.operations import MAX_ORDERS, Operations
 from gateway._ground.replanning import Replanning
-from gateway._wire.layout import MAX_TRAIN_BYTES
+from gateway._wire import MAX_TRAIN_BYTES
 from ovm import Decision, Measures, Path, Railway, Train, TrainState
 
 _DAY_S = 86_400.0
 _LONGEST_S = 400 * _DAY_S
 _AT_STOP_M = 100.0
-_REJECTED_S, _AFTERWARDS_S = 7200.0, 1800.0
+_REJECTED_S = 7200.0
+_AFTERWARDS_S = 1800.0
 
 
 def interpret(command: Command, who: str, now_s: float, ground: Ground, board: Board) -> Order:
@@ -70,7 +71,8 @@ def interpret(command: Command, who: str, now_s: float, ground: Ground, board: B
         until_s = max(until_s, *(railway.trains[change.key].arrival_s + _DAY_S for change in changes))
         return order(text, until_s, key=train.key, changes=changes)
     if isinstance(command, commands.Precede):
-        other, until_s = train_named(railway, command.before, now_s, states), now_s + command.seconds
+        other = train_named(railway, command.before, now_s, states)
+        until_s = now_s + command.seconds
         sections = ({visit.section for visit in railway.paths[t.key].occupations} for t in (train, other))
         if train is other or next(sections).isdisjoint(next(sections)):
             raise CommandError(f"{train.number} and {other.number} do not meet; name two trains that share track")

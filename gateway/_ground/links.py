@@ -7,8 +7,7 @@ from typing import NamedTuple
 from gateway._ground.locations import Atlas, Kind
 from gateway._ground.points import fit_points
 from gateway._ground.units import Unit, Units
-from gateway._wire.codec import encode
-from gateway._wire.messages import Action, Advice, Body, Frame, Point, Targets
+from gateway._wire import Action, Advice, Body, Frame, Point, Targets, encode
 from ovm import SpeedAdvice, Target
 
 VALID_S = 90.0
@@ -36,7 +35,7 @@ class Datagram(NamedTuple):
 
 
 @dataclass(slots=True, kw_only=True)
-class Link:
+class RadioLink:
     number: str
     unit: int
     address: Address
@@ -52,19 +51,21 @@ class Link:
 
 class Links:
     def __init__(self, units: Units, atlas: Atlas) -> None:
-        self._units, self._atlas = units, atlas
-        self.by_train: dict[str, Link] = {}
+        self._units = units
+        self._atlas = atlas
+        self.by_train: dict[str, RadioLink] = {}
         self._points: dict[str, tuple[tuple[Target, ...], Kind, tuple[Point, ...]]] = {}
 
     def drop(self, key: str) -> None:
         self.by_train.pop(key, None)
         self._points.pop(key, None)
 
-    def renew(self, link: Link, targets: tuple[Target, ...], now_s: float) -> None:
+    def renew(self, link: RadioLink, targets: tuple[Target, ...], now_s: float) -> None:
         """Numbers follow the clock, so that a restarted gateway does not give a used number to other points."""
         unit = self._units.known[link.unit]
         number = max(link.plan + 1, unit.plan + 1, math.floor(now_s))
-        link.plan, link.targets = (number - 1 + (number == link.acknowledged)) % (_U32 - 1) + 1, targets
+        link.plan = (number - 1 + (number == link.acknowledged)) % (_U32 - 1) + 1
+        link.targets = targets
 
     def tell(self, key: str, now_s: float, valid_s: float = VALID_S) -> list[Datagram]:
         link = self.by_train[key]
@@ -80,7 +81,8 @@ class Links:
         unit.plan = link.plan
         body: Body = Targets(plan=link.plan, valid_until_s=now_s + valid_s, points=known[2])
         if link.wants_advice:
-            advice, stop_m = link.advice, next(target.run_m for target in link.targets if target.mandatory)
+            advice = link.advice
+            stop_m = next(target.run_m for target in link.targets if target.mandatory)
             body = Advice(
                 plan=link.plan,
                 valid_until_s=now_s + valid_s,

@@ -7,8 +7,7 @@ import numpy as np
 
 from gateway._ground.calls import timetable_line
 from gateway._ground.operations import Operations
-from gateway._wire.layout import MAX_TRACK_BYTES
-from gateway._wire.messages import GnssLocation, Location, Report, RunLocation
+from gateway._wire import MAX_TRACK_BYTES, GnssLocation, Location, Report, RunLocation
 from ovm import Chart, Path, Place, Scale, Train, TrainState
 
 Kind = Literal["run", "track", "gnss"]
@@ -70,7 +69,8 @@ class Atlas:
         self._scales.clear()
 
     def run_m(self, train: Train, report: Report, time_s: float, last: TrainState | None) -> float | None:
-        path, location = self._operations.railway.paths[train.key], report.location
+        path = self._operations.railway.paths[train.key]
+        location = report.location
         if isinstance(location, GnssLocation):
             visits_m = self.chart(path).visits_m(*location, GNSS_WITHIN_M + 3 * report.accuracy_m)
             return likeliest(train, path, visits_m, time_s, last)
@@ -102,7 +102,8 @@ class Atlas:
 
     def _scale(self, key: str) -> Scale | None:
         if key in self._operations.rerouted and key not in self._scales:
-            railway, planned = self._operations.railway, self._operations.planned(key)
+            railway = self._operations.railway
+            planned = self._operations.planned(key)
             paths = railway.with_trains([planned]).paths[key], railway.paths[key]
             self._scales[key] = Scale((planned, paths[0]), (railway.trains[key], paths[1]))
         return self._scales.get(key)

@@ -18,11 +18,11 @@ from gateway._ground.operations import Operations
 from gateway._ground.passages import Progress
 from gateway._ground.placing import Placed, Placing
 from gateway._ground.tracker import Fix, Tracker, top_mps
-from gateway._wire.messages import Report
+from gateway._wire import Report
 from ovm import Path, Train, TrainState
 
-MAX_AGE_S = 6 * 3600.0
-MAX_AHEAD_S = 60.0
+OLDEST_OBSERVATION_S = 6 * 3600.0
+OBSERVATION_AHEAD_S = 60.0
 _SAME_M = 2.0
 _NOISE_M = 200.0
 _LAG_S = 60.0
@@ -61,7 +61,7 @@ class Observer:
 
     def take(self, train: Train, seen: Observation, now_s: float) -> Outcome:
         key = train.key
-        if not -MAX_AHEAD_S <= (age_s := now_s - seen.time_s) <= MAX_AGE_S:
+        if not -OBSERVATION_AHEAD_S <= (age_s := now_s - seen.time_s) <= OLDEST_OBSERVATION_S:
             return Outcome("wrong time", key, f"its time is {abs(age_s):.0f} s {'old' if age_s > 0 else 'ahead'}")
         fix = self._tracker.fixes.get(key)
         if self._is_superseded(key, fix, seen, now_s):
@@ -133,7 +133,7 @@ class Observer:
     def _state(self, train: Train, placed: Placed, fix: Fix | None, now_s: float) -> TrainState:
         speed_mps = self._likely_mps(train, placed, fix) if placed.speed_mps is None else placed.speed_mps
         return TrainState(
-            time_s=min(placed.time_s, now_s + MAX_AHEAD_S),
+            time_s=min(placed.time_s, now_s + OBSERVATION_AHEAD_S),
             run_m=placed.run_m,
             speed_mps=min(speed_mps, top_mps(train)),
             accuracy_m=placed.accuracy_m,

@@ -16,9 +16,8 @@ from gateway._ground.commands import Order
 from gateway._ground.extras import added_train
 from gateway._ground.followers import followers
 from ovm import Call, Closure, Measures, Path, Railway, Restriction, Train
-from ovm._dispatch.proposals.measures import onward_train, with_connections
-from ovm._railway.marshalling import with_call
-from ovm._railway.stays import Stop
+from ovm._dispatch import onward_train, with_connections
+from ovm._railway import Stop, with_call
 
 MAX_ORDERS = 10_000
 
@@ -177,7 +176,10 @@ class Operations:
 
 def works_of(command: commands.CloseTrack | commands.RestrictSpeed) -> Closure | Restriction:
     assert command.from_m is not None and command.to_m is not None and command.start is not None
-    from_m, to_m, start_s, end_s = command.from_m, command.to_m, command.start.timestamp(), command.end.timestamp()
+    from_m = command.from_m
+    to_m = command.to_m
+    start_s = command.start.timestamp()
+    end_s = command.end.timestamp()
     if isinstance(command, commands.CloseTrack):
         return Closure(track=command.track, from_m=from_m, to_m=to_m, start_s=start_s, end_s=end_s)
     speed_mps = command.speed_kmh / 3.6

@@ -25,19 +25,24 @@ def advance(
     """A train is taken to start and to stop at an even rate, and otherwise to run at an even speed."""
     call, standing = progress
     while call < len(train.calls):
-        at_m, final = path.calls_m[call], call == len(train.calls) - 1
+        at_m = path.calls_m[call]
+        final = call == len(train.calls) - 1
         if standing:
             if final or state.run_m <= max(at_m, last.run_m * (last.speed_mps == 0)) + _LEFT_M * (state.speed_mps < 1):
                 return
             time_s = state.time_s - 2 * (state.run_m - at_m) / max(state.speed_mps, 1.0)
-            passage, call, standing = Passage(train, call, "departure", max(time_s, last.time_s - 10)), call + 1, False
+            passage = Passage(train, call, "departure", max(time_s, last.time_s - 10))
+            call = call + 1
+            standing = False
         elif _stands(train, path, call, state):
             time_s = last.time_s + 2 * max(at_m - last.run_m, 0.0) / max(last.speed_mps, 1.0)
-            passage, standing = Passage(train, call, "arrival", min(time_s, state.time_s)), True
+            passage = Passage(train, call, "arrival", min(time_s, state.time_s))
+            standing = True
         elif state.run_m >= at_m + AT_STOP_M * train.calls[call].stops:
             share = max(at_m - last.run_m, 0.0) / max(state.run_m - last.run_m, 1e-3)
             time_s = last.time_s + min(share, 1.0) * (state.time_s - last.time_s)
-            passage, call = Passage(train, call, "arrival" if final else "pass", time_s), call + 1
+            passage = Passage(train, call, "arrival" if final else "pass", time_s)
+            call = call + 1
         else:
             return
         yield (call, standing), passage

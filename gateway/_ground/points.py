@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
-from gateway._wire import layout
-from gateway._wire.codec import point_bytes
-from gateway._wire.messages import Location, Point
+from gateway._wire import MAX_DATAGRAM_BYTES, TAG_BYTES, Location, Point, point_bytes
 from ovm import Target
 
-_FRAME_BYTES = 24 + layout.TAG_BYTES + 13
+_FRAME_BYTES = 24 + TAG_BYTES + 13
 """The header without its train number, the tag, and the fields of a Targets message before its points."""
 
 
@@ -26,7 +24,7 @@ def fit_points(number: str, targets: Sequence[Target], locate: Callable[[float],
         )
         for target in targets
     ]
-    room = layout.MAX_DATAGRAM_BYTES - _FRAME_BYTES - len(number.encode())
+    room = MAX_DATAGRAM_BYTES - _FRAME_BYTES - len(number.encode())
     kept = []
     for index in sorted(range(len(points)), key=lambda i: (not points[i].mandatory, not points[i].binding, i)):
         room -= point_bytes(points[index])

@@ -13,7 +13,7 @@ from gateway._ground.ground import Ground
 from gateway._ground.names import station_named, train_named
 from gateway._ground.passages import AT_STOP_M
 from ovm import Dispatching, Formation, Handover, Path, Train
-from ovm._railway.stays import Passing
+from ovm._railway import Passing
 
 _DETOUR_M = 3000.0
 """Another platform may make the way this much longer."""

@@ -8,7 +8,7 @@ from gateway._ground import passages
 from gateway._ground.events import Event, Notice
 from gateway._ground.locations import Atlas, on_time_m
 from gateway._ground.operations import Operations
-from gateway._wire.messages import Frame, RefusalCode, Report
+from gateway._wire import Frame, RefusalCode, Report
 from ovm import Place, Railway, Scale, Train, TrainState, divert
 
 SPEED_MARGIN = 1.5
@@ -53,7 +53,8 @@ class Rejection(NamedTuple):
 
 class Tracker:
     def __init__(self, operations: Operations, events: deque[Event]) -> None:
-        self._operations, self._events = operations, events
+        self._operations = operations
+        self._events = events
         self.atlas = Atlas(operations)
         self.fixes: dict[str, Fix] = {}
         self.searched_s: dict[str, float] = {}
@@ -64,7 +65,8 @@ class Tracker:
     def run_of(self, frame: Frame, last_key: str) -> Train | None:
         """A number may run several times a day. However late it is, a unit stays with its run until that ends."""
         railway = self._operations.railway
-        train, fix = railway.trains.get(last_key), self.fixes.get(last_key)
+        train = railway.trains.get(last_key)
+        fix = self.fixes.get(last_key)
         if train is not None and fix is not None and train.number == frame.train:
             last = fix.state
             if last.run_m < railway.paths[last_key].length_m - passages.AT_STOP_M or not isinstance(frame.body, Report):
@@ -102,7 +104,8 @@ class Tracker:
 
     def divert(self, train: Train, report: Report, time_s: float, now_s: float) -> bool:
         """Looks for a path through a track location that is off the train's own. True if one was entered."""
-        place, railway = report.location, self._operations.railway
+        place = report.location
+        railway = self._operations.railway
         if not isinstance(place, Place) or place.track not in railway.infrastructure.tracks or too_fast(train, report):
             return False
         fix = self.fixes.get(train.key)
@@ -141,14 +144,16 @@ class Tracker:
         return [due_m, *sorted(stations_m, key=lambda run_m: abs(run_m - due_m))[:_TRIED_STATIONS]]
 
     def enter(self, train: Train, state: TrainState) -> None:
-        path, fix = self._operations.railway.paths[train.key], self.fixes.get(train.key)
+        path = self._operations.railway.paths[train.key]
+        fix = self.fixes.get(train.key)
         if fix is None or not fix.binding:
             self.fixes[train.key] = Fix(state=state, progress=passages.first_seen(train, path, state))
         elif state.time_s >= fix.state.time_s:
             for progress, passage in passages.advance(train, path, fix.progress, fix.state, state):
                 fix.progress = progress
                 self._events.append(passage)
-            fix.state, fix.doubted = state, ()
+            fix.state = state
+            fix.doubted = ()
 
     def follow(self, before: Railway) -> set[str]:
         """Carries the trains over to a changed railway. Gives those that now have other track, stops or vehicles."""

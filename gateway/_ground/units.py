@@ -5,8 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from gateway._wire.codec import verify
-from gateway._wire.messages import Frame
+from gateway._wire import Frame, verify
 
 MAX_AGE_S = 120.0
 MAX_AHEAD_S = 10.0

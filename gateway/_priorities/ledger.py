@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from datetime import date
 from typing import NamedTuple
 
-from gateway._priorities.book import ANY, STANDARD, Key, RuleError
-from ovm._dispatch.priorities import USUAL
+from gateway._ground import ANY, STANDARD, Key, RuleError
+from ovm._dispatch import USUAL
 
 WEEKDAYS = ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")
 FILE = "rule file"
@@ -46,10 +46,8 @@ class Change(NamedTuple):
         if self.kind == "wait":
             how = "as the site file says" if self.value is None else f"up to {self.value} s"
             return f"{self.subject} waits for {self.feeder} in {self.section} {how}{when}"
-        who, where = (
-            "every train" if self.subject == ANY else self.subject,
-            f" in {self.section}" * (self.section != ANY),
-        )
+        who = "every train" if self.subject == ANY else self.subject
+        where = f" in {self.section}" * (self.section != ANY)
         return f"{who} has {'no priority of its own' if self.value is None else self.value}{where}{when}"
 
     @property
@@ -75,7 +73,8 @@ class Ledger:
     """What it answers is as of the last `refresh`."""
 
     def __init__(self, database: sqlite3.Connection) -> None:
-        self.database, self._seen = database, None
+        self.database = database
+        self._seen = None
         self._entries: dict[Key, Change] = {}
         self.switches: dict[str, Change] = {}
         """By section, where a disruption set is in force."""
@@ -87,7 +86,8 @@ class Ledger:
         seen = self.database.execute("SELECT revision, (SELECT max(id) FROM changes) FROM regulation").fetchone()
         if seen == self._seen:
             return False
-        live, self._seen = self.changes("live"), seen
+        live = self.changes("live")
+        self._seen = seen
         self._entries = {change.key: change for change in live if change.value is not None}
         self.switches = {c.section: c for c in live if c.kind == "set" and c.set_name != STANDARD}
         self._limits = self.database.execute("SELECT subject, section, most FROM norms WHERE kind = 'wait'").fetchall()

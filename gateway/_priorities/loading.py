@@ -3,13 +3,12 @@
 import json
 from collections.abc import Iterator, Sequence
 
+from gateway._ground import ANY, Book, Key, RuleError
 from gateway._priorities import rules
-from gateway._priorities.book import ANY, Book, Key, RuleError
 from gateway._priorities.ledger import FILE, Ledger
 from ovm import Connection, Railway, Train
 from ovm._cycle import turnarounds
-from ovm._dispatch.priorities import spans
-from ovm._dispatch.regime import Regime
+from ovm._dispatch import Regime, spans
 
 
 def names_of(railway: Railway, train: Train) -> tuple[str, str, str]:
@@ -53,7 +52,9 @@ def load(ledger: Ledger, book: Book, railway: Railway, connections: Sequence[Con
 
 def _describe(ledger: Ledger, book: Book, railway: Railway, connections: Sequence[Connection]) -> None:
     """A train that does not run on these days stays known, for as long as its sections exist."""
-    database, regime, trains = ledger.database, book.regime or Regime(), railway.trains
+    database = ledger.database
+    regime = book.regime or Regime()
+    trains = railway.trains
     settings = book.timezone, regime.currency, regime.punctual_s, json.dumps(book.entries)
     database.execute("UPDATE regulation SET timezone = ?, currency = ?, punctual_s = ?, loaded = ?", settings)
     rows = list({row[::3]: row for row in _train_rows(book, railway)}.values())

@@ -4,11 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from gateway._ground.events import Passage
+from gateway._ground import Passage
 from gateway._priorities.loading import names_of
 from ovm import Connection, Railway, Train
-from ovm._dispatch.priorities import Sections, section_at, spans
-from ovm._dispatch.regime import Regime, due_s, penalty
+from ovm._dispatch import Regime, Sections, due_s, penalty, section_at, spans
 
 _SLACK_S = 5.0
 """Actual times are estimates, so a connection is lost only by more than this."""
@@ -36,7 +35,8 @@ class Rater:
     """A penalty belongs to the section through which the train has come, and a lost connection to the feeder."""
 
     def __init__(self, regime: Regime, sections: Sections, before: "Rater | None" = None) -> None:
-        self._regime, self._sections = regime, sections
+        self._regime = regime
+        self._sections = sections
         self._links: dict[tuple[str, str], list[Connection]] = {}
         self._seen: dict[tuple[str, str, str], Passage] = before._seen if before else {}
 
@@ -49,7 +49,8 @@ class Rater:
 
     def rate(self, railway: Railway, passage: Passage, planned: Train) -> Iterator[Rating]:
         """`planned` is the train before any diversion, so one that is turned short has not reached its destination."""
-        train, call = passage.train, passage.train.calls[passage.call]
+        train = passage.train
+        call = passage.train.calls[passage.call]
         if train.key not in railway.trains:
             return
         final = call is train.calls[-1] and call.station == planned.calls[-1].station
@@ -67,7 +68,8 @@ class Rater:
                     yield self._rating(railway, came, left.train.number, missed_s, lost)
 
     def _rating(self, railway: Railway, passage: Passage, connector: str, late_s: float, cost: float) -> Rating:
-        train, calls_m = passage.train, railway.paths[passage.train.key].calls_m
+        train = passage.train
+        calls_m = railway.paths[passage.train.key].calls_m
         run_m = calls_m[min(passage.call, len(calls_m) - 1)] - _BEFORE_M
         section = section_at(spans(railway, train.key, self._sections), run_m)
         station = railway.infrastructure.station_name(train.calls[passage.call].station)

@@ -5,15 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
-from gateway._ground.events import Event, Passage
-from gateway._ground.ground import Ground
-from gateway._priorities.book import Book, DisruptionKind
+from gateway._ground import Book, DisruptionKind, Event, Ground, Passage
 from gateway._priorities.ledger import Ledger, Standing
 from gateway._priorities.loading import load, names_of
 from gateway._priorities.rating import Rater, Rating
 from gateway._priorities.rules import bounded
 from ovm import Closure, Connection, Railway, Restriction
-from ovm._dispatch.priorities import Priorities, section_at, spans
+from ovm._dispatch import Priorities, section_at, spans
 
 _INSERT = f"INSERT OR IGNORE INTO ratings ({', '.join(Rating._fields)}) VALUES (?{', ?' * (len(Rating._fields) - 1)})"
 
@@ -36,7 +34,8 @@ def in_force(
 
 
 def wait_of(ledger: Ledger, book: Book, railway: Railway, link: Connection) -> Standing:
-    train, station = railway.trains[link.connector], railway.infrastructure.station_name(link.station)
+    train = railway.trains[link.connector]
+    station = railway.infrastructure.station_name(link.station)
     calls = zip(train.calls, railway.paths[train.key].calls_m, strict=True)
     run_m = next((run_m for call, run_m in calls if call.station == link.station), 0.0)
     section = section_at(spans(railway, train.key, book.sections), run_m + 1)
@@ -50,8 +49,11 @@ class Regulator:
     def __init__(
         self, ground: Ground, book: Book, database: sqlite3.Connection, now_s: float, before: "Regulator | None" = None
     ) -> None:
-        self._ground, self.book, self.ledger = ground, book, Ledger(database)
-        self.timetable, self.fault = ground.timetable, ""
+        self._ground = ground
+        self.book = book
+        self.ledger = Ledger(database)
+        self.timetable = ground.timetable
+        self.fault = ""
         load(self.ledger, book, self.timetable.railway, self.timetable.connections, now_s)
         earlier: Rater | None = before.rater if before else None
         self.rater: Rater | None = Rater(book.regime, book.sections, earlier) if book.regime else None
@@ -66,7 +68,8 @@ class Regulator:
     def standing(self, key: str, run_m: float) -> tuple[str, Standing]:
         """The section that a train is in, and its priority there."""
         railway = self._ground.railway
-        train, section = railway.trains[key], section_at(spans(railway, key, self.book.sections), run_m)
+        train = railway.trains[key]
+        section = section_at(spans(railway, key, self.book.sections), run_m)
         return section, self.ledger.priority(names_of(railway, train), section, train.day)
 
     def penalty(self, now_s: float, key: str | None = None) -> float:
@@ -86,7 +89,8 @@ class Regulator:
 
     def see(self, events: Iterable[Event]) -> None:
         """A rule that fails costs its own effect, and never the rating."""
-        ground, database = self._ground, self.ledger.database
+        ground = self._ground
+        database = self.ledger.database
         passages = (e for e in events if isinstance(e, Passage) and e.train.key in ground.railway.trains)
         for passage in passages if self.rater else ():
             assert self.rater is not None
@@ -105,7 +109,8 @@ class Regulator:
         """Call once in a cycle. Gives whether the priorities have changed."""
         if self.rater is not None:
             self.rater.take(connections, now_s)
-        database, present = self.ledger.database, set(self._disruptions(now_s))
+        database = self.ledger.database
+        present = set(self._disruptions(now_s))
         if present != self._reported:
             with database:
                 for row in sorted(present - self._reported):
@@ -117,7 +122,8 @@ class Regulator:
         return self.ledger.refresh()
 
     def _disruptions(self, now_s: float) -> Iterator[tuple[DisruptionKind, str, str]]:
-        ground, operations = self._ground, self._ground.operations
+        ground = self._ground
+        operations = self._ground.operations
         works: list[Closure | Restriction] = [*operations.closures, *operations.restrictions]
         lasting = [work for work in works if work.start_s <= now_s < work.end_s]
         self._touched = {

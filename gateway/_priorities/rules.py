@@ -8,10 +8,11 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gateway._priorities.book import ActiveRule, Book, RuleError, View
+from gateway._ground import ActiveRule, Book, RuleError, View
 
 READABLE = ("ratings", "penalties", "trains", "connections", "changes", "entries", "disruptions", "sets_in_force")
-_STEPS, _MOST_CALLS = 10_000, 500
+_STEPS = 10_000
+_MOST_CALLS = 500
 _LONGEST_VALUE = 1_000_000
 
 _COUNTING = """
@@ -49,7 +50,8 @@ END
 @contextmanager
 def bounded(database: sqlite3.Connection) -> Iterator[None]:
     """A statement inside fails once five million steps have been taken, which is about a tenth of a second."""
-    calls, limit = iter(range(_MOST_CALLS)), database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)
+    calls = iter(range(_MOST_CALLS))
+    limit = database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, _LONGEST_VALUE)
     database.set_progress_handler(lambda: next(calls, None) is None, _STEPS)
     try:
         yield

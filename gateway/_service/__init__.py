@@ -1,1 +1,26 @@
 """The shell around the ground: its files, the socket, the clock, and the process that runs the cycle."""
+
+from gateway._service.broker import Access, Broker
+from gateway._service.clock import Clock
+from gateway._service.gateway import Gateway, fault_text
+from gateway._service.logs import EventLog, Formatter
+from gateway._service.searcher import Searcher, Searches
+from gateway._service.server import Cycles, Server, bound, stop
+from gateway._service.traffic import Message
+
+__all__ = [
+    "Access",
+    "Broker",
+    "Clock",
+    "Cycles",
+    "EventLog",
+    "Formatter",
+    "Gateway",
+    "Message",
+    "Searcher",
+    "Searches",
+    "Server",
+    "bound",
+    "fault_text",
+    "stop",
+]

@@ -13,13 +13,17 @@ from typing import NamedTuple
 
 import aiomqtt
 
-MAX_WAITING, MAX_WAITING_BYTES = 10_000, 64 << 20
+MAX_WAITING = 10_000
+MAX_WAITING_BYTES = 64 << 20
 STALE_S = 15.0
 """A device has given up on an answer by then."""
-_FIRST_WAIT_S, _LONGEST_WAIT_S, _STEADY_S = 0.1, 10.0, 5.0
+_FIRST_WAIT_S = 0.1
+_LONGEST_WAIT_S = 10.0
+_STEADY_S = 5.0
 _IN_FLIGHT = 20
 """Mosquitto's default limit."""
-_TIMEOUT_S, _KEEPALIVE_S = 10, 15
+_TIMEOUT_S = 10
+_KEEPALIVE_S = 15
 _log = logging.getLogger("ovm.gateway")
 _quiet = logging.Logger("mqtt", logging.CRITICAL)
 
@@ -42,8 +46,12 @@ class Broker:
     """`fault` says why it is not connected, and `refused` that trying again will not mend that."""
 
     def __init__(self, access: Access, topics: Sequence[str], heard: Callable[[str, bytes], None]) -> None:
-        self.access, self._topics, self._heard = access, topics, heard
-        self.fault, self.refused, self.dropped = "it has not answered yet", False, 0
+        self.access = access
+        self._topics = topics
+        self._heard = heard
+        self.fault = "it has not answered yet"
+        self.refused = False
+        self.dropped = 0
         self.changed: Callable[[], None] = lambda: None
         self.tried = asyncio.Event()
         self._waiting: deque[tuple[float, str, bytes]] = deque()

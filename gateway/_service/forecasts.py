@@ -4,14 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gateway._ground.events import Event, Passage
-from gateway._ground.ground import Ground
-from gateway._ground.tracker import Fix
+from gateway._ground import Event, Fix, Ground, Passage
 from ovm import Prediction
-from ovm._cycle import RELIED_ON_S
-from ovm._experience.experience import Experience
-from ovm._experience.run import Estimate, Sighting
 from ovm._compiled import Floats
+from ovm._cycle import RELIED_ON_S
+from ovm._experience import Estimate, Experience, Sighting
 
 _UNIT_EVERY_S = 60.0
 """Units report far more often than an estimate has cause to change."""

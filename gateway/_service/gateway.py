@@ -12,31 +12,37 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 
-from gateway._capture import notes
-from gateway._capture.recorder import Recorder
-from gateway._feeds.health import Health
-from gateway._ground import passages
-from gateway._ground.board import Board
-from gateway._ground.checkpoint import checkpoint
-from gateway._ground.commands import Command, Order
-from gateway._ground.events import Event
-from gateway._ground.ground import Ground, Timetable
-from gateway._ground.interpretation import interpret
-from gateway._ground.links import Address, Datagram, is_topic
-from gateway._ground.observations import Delivery, Outcome
-from gateway._ground.tracker import Fix
-from gateway._ground.units import FIRST_SFERA_UNIT, MAX_AHEAD_S, Permit, Unit
-from gateway._priorities.book import RuleError
-from gateway._priorities.regulator import Regulator
+from gateway._capture import Allowed, AnyNote, Commanded, Observed, Recorder, Rekeyed, Start, Step
+from gateway._ground import (
+    FIRST_SFERA_UNIT,
+    MAX_AHEAD_S,
+    Address,
+    Board,
+    Command,
+    Datagram,
+    Delivery,
+    Event,
+    Fix,
+    Ground,
+    Health,
+    Order,
+    Outcome,
+    Permit,
+    RuleError,
+    Timetable,
+    Unit,
+    checkpoint,
+    first_seen,
+    interpret,
+    is_topic,
+)
+from gateway._priorities import Regulator
 from gateway._service.forecasts import Forecasts
 from gateway._service.history import History
 from gateway._service.observed import keep_observed, restore_observed
 from gateway._service.traffic import Traffic
-from gateway._sfera.edge import Edge
-from gateway._sfera.sessions import Feed, Sessions
-from gateway._store.lateness import lateness_of, lessons_of
-from gateway._store.schema import open_database
-from gateway._store.store import EVERY_UNIT, Store
+from gateway._sfera import Edge, Feed, Sessions
+from gateway._store import EVERY_UNIT, Store, lateness_of, lessons_of, open_database
 from ovm import Connection, Plan, Railway, Snapshot
 from ovm._cycle import Planner
 
@@ -50,8 +56,10 @@ class Gateway:
     """Times are whole milliseconds, as a recording has them. `listeners` are told of every event and order."""
 
     def __init__(self, ground: Ground, sessions: Sessions | None = None) -> None:
-        self.ground, self.sfera = ground, Edge(ground, sessions)
-        self.traffic, self.history = Traffic(), History()
+        self.ground = ground
+        self.sfera = Edge(ground, sessions)
+        self.traffic = Traffic()
+        self.history = History()
         self.planner = Planner()
         """For cycles in this process."""
         self.forecasts = Forecasts(ground)
@@ -77,7 +85,8 @@ class Gateway:
 
     def restore(self, store: Store, now_s: float) -> None:
         """Takes up the commands, marks, positions and sessions of a state file, and keeps it from now on."""
-        self.store, ground = store, self.ground
+        self.store = store
+        ground = self.ground
         for order in store.orders():
             self.journal.append(order)
             ground.operations.enter(order)
@@ -90,7 +99,7 @@ class Gateway:
         for key, state in store.positions().items():
             if key in ground.railway.trains and state.time_s <= now_s + MAX_AHEAD_S:
                 state = replace(state, run_m=ground.tracker.atlas.actual_m(key, state.run_m))
-                progress = passages.first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
+                progress = first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
                 ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
         ground.endings.ended = dict(store.endings.saved)
         ground.endings.prune()
@@ -108,7 +117,10 @@ class Gateway:
 
     def record(self, recorder: Recorder, local: Address, now_s: float, day: date | None = None) -> None:
         """Call between two cycles. `day` is the service day, if the timetable is of that one alone."""
-        self._recorder, self._local, self._timetable_s, self._day = recorder, local, now_s, day
+        self._recorder = recorder
+        self._local = local
+        self._timetable_s = now_s
+        self._day = day
         self._start(now_s)
 
     def receive(self, data: bytes, address: Address, now_s: float) -> list[Datagram]:
@@ -127,7 +139,7 @@ class Gateway:
         return self._out(hearing.answers, now_s) if hearing.answers else hearing.answers
 
     def observe(self, delivery: Delivery, now_s: float) -> list[Outcome]:
-        self._note(notes.Observed(time_s=now_s, delivery=delivery))
+        self._note(Observed(time_s=now_s, delivery=delivery))
         outcomes = self.ground.observe(delivery, now_s)
         self.settle(now_s, [])
         keys = dict.fromkeys(own.key for own in outcomes if own.key)
@@ -148,7 +160,7 @@ class Gateway:
             self._rotate = False
             self._write(Recorder.rotate)
             self._start(now_s)
-        self._note(notes.Step(note="cycle", time_s=now_s))
+        self._note(Step(note="cycle", time_s=now_s))
         snapshot = self.sfera.completed(self.ground.snapshot(now_s))
         self.regulate(now_s, snapshot.connections)
         self.board.begun(snapshot)
@@ -177,14 +189,14 @@ class Gateway:
 
     def end_cycle(self, result: Plan | None, now_s: float) -> None:
         """None stands for a cycle that failed. Call `tell` afterwards, until `ground.untold` is empty."""
-        self._note(notes.Step(note="failed" if result is None else "plan", time_s=now_s))
+        self._note(Step(note="failed" if result is None else "plan", time_s=now_s))
         self.ground.adopt(result, now_s)
         if result is not None:
-            self.ground.untold.extend(sorted(self.sfera.trains.difference(self.ground.untold)))
+            self.ground.untold.extend(sorted(self.sfera.trains - set(self.ground.untold)))
         self.history.note(self.ground.tracker.fixes, now_s)
 
     def tell(self, now_s: float, most: int) -> list[Datagram]:
-        self._note(notes.Step(note="tell", time_s=now_s, count=most))
+        self._note(Step(note="tell", time_s=now_s, count=most))
         ground = self.ground
         keys = [ground.untold[index] for index in range(min(most, len(ground.untold)))]
         datagrams = self._out([*ground.tell(most, now_s), *self.sfera.tell(keys, now_s)], now_s)
@@ -207,7 +219,7 @@ class Gateway:
         return order, datagrams
 
     def obey(self, order: Order, now_s: float) -> list[Datagram]:
-        self._note(notes.Commanded(time_s=now_s, order=order))
+        self._note(Commanded(time_s=now_s, order=order))
         self.journal.append(order)
         # Other files make another timetable, so the cycles that follow belong in another recording.
         self._rotate |= order.command.kind == "reload"
@@ -220,12 +232,12 @@ class Gateway:
     def use(self, timetable: Timetable, timetable_s: float) -> None:
         if timetable.railway is not self.ground.timetable.railway:
             self._timetable_s = timetable_s
-            self._note(notes.Step(note="timetable", time_s=timetable_s))
+            self._note(Step(note="timetable", time_s=timetable_s))
             self.ground.use(timetable)
 
     def permit(self, permits: Mapping[int, Permit] | None, now_s: float) -> None:
         self.ground.permit(permits)
-        self._note(notes.Rekeyed(time_s=now_s, allowed=self._allowed()))
+        self._note(Rekeyed(time_s=now_s, allowed=self._allowed()))
 
     def settle(self, now_s: float, keys: list[str]) -> None:
         """Passes on the events so far, and saves them with the positions of some trains."""
@@ -271,7 +283,8 @@ class Gateway:
             self.sfera.changed.clear()
             ground.unlinked.clear()
             return
-        fixes, atlas = ground.tracker.fixes, ground.tracker.atlas
+        fixes = ground.tracker.fixes
+        atlas = ground.tracker.atlas
         states = {key: fixes[key].state for key in (*keys, *ground.unlinked) if key in fixes}
         states |= {
             k: replace(s, run_m=atlas.planned_m(k, s.run_m))
@@ -308,7 +321,7 @@ class Gateway:
         self._write(write)
         return datagrams
 
-    def _allowed(self) -> notes.Allowed:
+    def _allowed(self) -> Allowed:
         permits = self.ground.units.permits
         return None if permits is None else {unit: permit.trains for unit, permit in permits.items()}
 
@@ -318,7 +331,7 @@ class Gateway:
             self.ground.plan = self.ground.plan._with(_lineage=None)
         state = checkpoint(self.ground)
         self._note(
-            notes.Start(
+            Start(
                 time_s=now_s,
                 timetable_s=self._timetable_s,
                 day=self._day,
@@ -330,7 +343,7 @@ class Gateway:
         )
         self._write(Recorder.flush)
 
-    def _note(self, note: notes.AnyNote) -> None:
+    def _note(self, note: AnyNote) -> None:
         self._write(lambda recorder: recorder.note(note))
 
     def _write(self, action: Callable[[Recorder], None]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from gateway._ground.tracker import Fix
+from gateway._ground import Fix
 
 EVERY_S = 10.0
 KEPT_S = 2 * 3600.0
@@ -20,7 +20,8 @@ class History:
 
     def note(self, fixes: Mapping[str, Fix], now_s: float) -> None:
         for key, fix in fixes.items():
-            state, run = fix.state, self._runs.get(key)
+            state = fix.state
+            run = self._runs.get(key)
             if run is None and state.time_s > now_s - KEPT_S:
                 run = self._runs[key] = array("d")
             if run is not None and (not run or state.time_s >= run[-3] + EVERY_S):

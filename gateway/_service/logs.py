@@ -4,8 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-from gateway._ground.commands import Order
-from gateway._ground.events import Event, Notice
+from gateway._ground import Event, Notice, Order
 
 _log = logging.getLogger("ovm.gateway")
 _REPEAT_S = 60.0
@@ -35,14 +34,16 @@ class EventLog:
     """Logs every command, and each kind of notice about a train once a minute."""
 
     def __init__(self) -> None:
-        self._minute, self._said = 0, set[tuple[str, str]]()
+        self._minute = 0
+        self._said = set[tuple[str, str]]()
 
     def __call__(self, event: Event | Order) -> None:
         if isinstance(event, Order):
             _log.info("command", extra={"fields": {"id": event.id, "who": event.who, "text": event.text}})
         elif isinstance(event, Notice):
             if (minute := int(event.time_s / _REPEAT_S)) != self._minute:
-                self._minute, self._said = minute, set()
+                self._minute = minute
+                self._said = set()
             if (event.kind, event.train.key) not in self._said:
                 self._said.add((event.kind, event.train.key))
                 _log.warning(event.kind, extra={"fields": {"train": event.train.number, "text": event.text}})

@@ -10,8 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from gateway._cluster.executor import LOCAL, Cluster
-from gateway._ground.board import Question
+from gateway._cluster import LOCAL, Cluster
+from gateway._ground import Question
 from gateway._service.gateway import Gateway
 from gateway._service.worker import Worker
 from ovm import Dispatching
@@ -37,11 +37,20 @@ class Searcher:
     """Set `due` after each cycle. `terms` stand in for those of the timetable."""
 
     def __init__(
-        self, gateway: Gateway, searches: Searches, terms: Dispatching | None = None, cluster: Cluster = LOCAL, now_s: Callable[[], float] = float
+        self,
+        gateway: Gateway,
+        searches: Searches,
+        terms: Dispatching | None = None,
+        cluster: Cluster = LOCAL,
+        now_s: Callable[[], float] = float,
     ) -> None:
         self._now_s = now_s
-        self._gateway, self._searches, self._terms = gateway, searches, terms
-        self._worker, self._loaded, self._failures = Worker(True, cluster), False, 0
+        self._gateway = gateway
+        self._searches = searches
+        self._terms = terms
+        self._worker = Worker(True, cluster)
+        self._loaded = False
+        self._failures = 0
         self.due = asyncio.Event()
 
     async def run(self) -> None:
@@ -56,31 +65,38 @@ class Searcher:
             await self._worker.close()
 
     async def _turn(self) -> None:
-        ground, searches = self._gateway.ground, self._searches
+        ground = self._gateway.ground
+        searches = self._searches
         if (terms := self._terms or ground.timetable.dispatching) is None:
-            searches.status, self._loaded = "off", False
+            searches.status = "off"
+            self._loaded = False
             await self._worker.close()
         elif not self._loaded:
             searches.status = "failed" if self._failures else "starting"
             await self._worker.prepare(ground.railway, self._now_s())
-            searches.status, self._loaded = "ready", True
+            searches.status = "ready"
+            self._loaded = True
         await self.due.wait()
         self.due.clear()
         if (question := self._gateway.board.question(terms)) is not None:
             await self._search(question)
 
     async def _search(self, question: Question) -> None:
-        searches, started_s = self._searches, time.monotonic()
+        searches = self._searches
+        started_s = time.monotonic()
         found = await self._worker.propose(question.railway, question.snapshot, question.search)
         self._gateway.board.answer(question, found)
-        searches.done, searches.took_s, self._failures = searches.done + 1, time.monotonic() - started_s, 0
+        searches.done = searches.done + 1
+        searches.took_s = time.monotonic() - started_s
+        self._failures = 0
         for listener in searches.listeners:
             listener()
 
     async def _recover(self) -> None:
         """What is on show outlasts one failure, so that a crash takes nothing from under a dispatcher's hand."""
         _log.exception("a search for proposals failed")
-        self._searches.status, self._loaded = "failed", False
+        self._searches.status = "failed"
+        self._loaded = False
         self._searches.failed += 1
         self._failures += 1
         self._gateway.board.unanswered(keep=self._failures == 1)

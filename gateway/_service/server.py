@@ -13,19 +13,14 @@ from typing import Protocol, Self
 import asyncio_dgram
 from pydantic import TypeAdapter
 
-from gateway._cluster.executor import LOCAL, Cluster
-from gateway._ground.commands import Command, Order, Reload
-from gateway._ground.ground import Timetable
-from gateway._ground.links import Address, Datagram, is_topic
-from gateway._ground.observations import Delivery, Outcome
+from gateway._cluster import LOCAL, Cluster
+from gateway._ground import Address, Command, Datagram, Delivery, Order, Outcome, Reload, Timetable, is_topic
 from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
 from gateway._service.gateway import Gateway
-from gateway._service.worker import Worker
 from gateway._service.searcher import Searcher, Searches
-from gateway._sfera.reading import MAX_BYTES
-from gateway._sfera.segment import warm_up
-from gateway._sfera.topics import UPWARD
+from gateway._service.worker import Worker
+from gateway._sfera import MAX_BYTES, UPWARD, warm_up
 from ovm import Snapshot, TrainState
 
 _log = logging.getLogger("ovm.gateway")
@@ -71,15 +66,22 @@ class Server:
         cluster: Cluster = LOCAL,
         sfera: Access | None = None,
     ) -> None:
-        self.gateway, self.listen, self.clock = gateway, listen, clock
-        self.cycles, self.searches = Cycles(cycle_s), Searches()
+        self.gateway = gateway
+        self.listen = listen
+        self.clock = clock
+        self.cycles = Cycles(cycle_s)
+        self.searches = Searches()
         self.listeners = gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
-        self._timetables, self._started = timetables, False
+        self._timetables = timetables
+        self._started = False
         self.broker = None if sfera is None else Broker(sfera, [UPWARD], self._published)
-        self._worker, self._searcher = Worker(), Searcher(gateway, self.searches, cluster=cluster, now_s=self.now_s)
+        self._worker = Worker()
+        self._searcher = Searcher(gateway, self.searches, cluster=cluster, now_s=self.now_s)
         self._stack = AsyncExitStack()
-        self._wake, self._untold, self._reloading = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._wake = asyncio.Event()
+        self._untold = asyncio.Event()
+        self._reloading = asyncio.Lock()
 
     @property
     def rate(self) -> float:
@@ -202,7 +204,8 @@ class Server:
                     async with asyncio.timeout(wait_s):
                         await self._wake.wait()
                 continue
-            started_s, period_s = time.monotonic(), self.clock.real_s(self.cycles.period_s)
+            started_s = time.monotonic()
+            period_s = self.clock.real_s(self.cycles.period_s)
             await self._cycle()
             self.cycles.took_s = time.monotonic() - started_s
             periods = max(math.floor((time.monotonic() - due_s) / period_s) + 1, 0)
@@ -231,7 +234,9 @@ class Server:
                         await self._untold.wait()
 
     async def _cycle(self) -> None:
-        gateway, snapshot, result = self.gateway, None, None
+        gateway = self.gateway
+        snapshot = None
+        result = None
         try:
             if self._timetables is not None:
                 gateway.use(await asyncio.to_thread(self._timetables.at, at_s := self.now_s()), at_s)
@@ -250,7 +255,8 @@ class Server:
         self._searcher.due.set()
         self.cycles.done += 1
         self.cycles.failed += result is None
-        self.cycles.last_failed, self.cycles.ended_s = result is None, self.now_s()
+        self.cycles.ended_s = self.now_s()
+        self.cycles.last_failed = result is None
 
 
 def bound(address: Address) -> socket.socket:

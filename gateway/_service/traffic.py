@@ -4,8 +4,7 @@ from collections import Counter, OrderedDict, deque
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from gateway._ground.ground import Hearing
-from gateway._ground.links import Address, is_topic
+from gateway._ground import Address, Hearing, is_topic
 
 MAX_UNITS = 25_000
 MAX_MESSAGES = 1000
@@ -61,7 +60,9 @@ class Traffic:
             if not hearing.verdict.startswith("refused"):
                 return
         self.units.move_to_end(frame.unit)
-        figures.train, figures.address, figures.heard_s = frame.train, address, now_s
+        figures.train = frame.train
+        figures.address = address
+        figures.heard_s = now_s
         step = 1 if figures.sequence is None or is_topic(address) else frame.sequence - figures.sequence
         figures.received += 1
         figures.expected += step if 0 < step <= _RESTART else 1

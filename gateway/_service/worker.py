@@ -17,12 +17,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gateway._cluster.areas import AreaSolver
-from gateway._cluster.executor import LOCAL, Cluster
-from gateway._ground.board import Search
+from gateway._cluster import LOCAL, AreaSolver, Cluster
+from gateway._ground import Search
 from ovm import Plan, Proposal, Railway, Snapshot, Train, TrainState, prepare
 from ovm._cycle import Lineage, Planner, Predictions
-from ovm._dispatch.proposals.proposing import compile_proposals, propose_with
+from ovm._dispatch import compile_proposals, propose_with
 
 PATIENCE_S = 300.0
 """A cycle or a search that takes longer is taken to hang."""
@@ -90,7 +89,8 @@ class Worker:
     """
 
     def __init__(self, searches: bool = False, cluster: Cluster = LOCAL) -> None:
-        self._searches, self._cluster = searches, cluster
+        self._searches = searches
+        self._cluster = cluster
         self._process: asyncio.subprocess.Process | None = None
         self._railway: Railway | None = None
         self._states: Mapping[str, TrainState] = {}
@@ -140,7 +140,8 @@ class Worker:
                 if self._searches:
                     with suppress(AttributeError, OSError):
                         os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
-            to_worker, from_worker = self._process.stdin, self._process.stdout
+            to_worker = self._process.stdin
+            from_worker = self._process.stdout
             assert to_worker is not None and from_worker is not None
             to_worker.write(
                 _framed(self._job(railway, time_s, snapshot)._replace(search=search, cluster=self._cluster))

@@ -1,1 +1,25 @@
 """The ground's side of SFERA 4 (UIC IRS 90940), without I/O. A message's address is its topic, with port 0."""
+
+from gateway._sfera.comparing import differences
+from gateway._sfera.describe import Gist, gist
+from gateway._sfera.edge import Edge
+from gateway._sfera.handshake import can_be_named
+from gateway._sfera.reading import MAX_BYTES
+from gateway._sfera.segment import warm_up
+from gateway._sfera.sessions import Feed, Session, Sessions
+from gateway._sfera.topics import UPWARD, topic_of
+
+__all__ = [
+    "MAX_BYTES",
+    "UPWARD",
+    "Edge",
+    "Feed",
+    "Gist",
+    "Session",
+    "Sessions",
+    "can_be_named",
+    "differences",
+    "gist",
+    "topic_of",
+    "warm_up",
+]

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from gateway._sfera.documents import Element, FaultError
 from gateway._sfera.reading import parse
 from gateway._sfera.topics import topic_of
-from gateway._wire.describe import Time
+from gateway._wire import Time
 
 _TYPES = {
     "G2B_Error": "error",

@@ -35,7 +35,8 @@ class FaultError(Exception):
 
     def __init__(self, code: Code, why: str, rejection: str = "") -> None:
         super().__init__(why[:300])
-        self.code, self.rejection = code, rejection
+        self.code = code
+        self.rejection = rejection
 
     @property
     def element(self) -> Element:

@@ -5,19 +5,19 @@ import zlib
 from collections import defaultdict
 from collections.abc import Iterable, KeysView
 
-from gateway._ground.ground import Ground, Hearing
-from gateway._ground.links import Datagram
-from gateway._ground.units import MAX_UNITS
+from gateway._ground import MAX_UNITS, Datagram, Ground, Hearing
 from gateway._sfera import handshake, reading, reports, requests
 from gateway._sfera.documents import Code, Element, FaultError, Header, element, message, remark, response
 from gateway._sfera.feeds import Feeds
 from gateway._sfera.sessions import Session, Sessions
 from gateway._sfera.topics import Topic, topic_of
-from gateway._wire.messages import Frame, SignOff, Unknown
+from gateway._wire import Frame, SignOff, Unknown
 from ovm import Snapshot
 
-MAX_SESSIONS, MAX_DEVICES = 25_000, 8
-MESSAGES_PER_S, BURST = 20.0, 200.0
+MAX_SESSIONS = 25_000
+MAX_DEVICES = 8
+MESSAGES_PER_S = 20.0
+BURST = 200.0
 BYTES_A_MESSAGE = 4096
 """Each 4 kB of a message and its answer count as one more against the allowance."""
 _IDS = 64
@@ -29,7 +29,8 @@ class Edge:
     """`changed` has the topics of sessions that have begun, changed or ended, until the caller clears it."""
 
     def __init__(self, ground: Ground, saved: Sessions | None = None) -> None:
-        self._ground, self.saved = ground, saved or Sessions()
+        self._ground = ground
+        self.saved = saved or Sessions()
         self._feeds = Feeds(ground, self.saved)
         self.changed: set[str] = set()
         self._by_train: dict[str, dict[Topic, Session]] = defaultdict(dict)
@@ -64,8 +65,12 @@ class Edge:
         return hearing
 
     def _hear(self, data: bytes, topic: Topic, now_s: float) -> Hearing:
-        terms, session, root = self._ground.timetable.sfera, self.saved.by_topic.get(str(topic)), None
-        header, verdict, why = None, "accepted", ""
+        terms = self._ground.timetable.sfera
+        session = self.saved.by_topic.get(str(topic))
+        root = None
+        header = None
+        verdict = "accepted"
+        why = ""
         try:
             header = reading.header_of(root := reading.document(data), data)
             upward = reading.upward(root, header, topic, terms.schema)
@@ -82,10 +87,13 @@ class Edge:
             reply, verdict, why = self._act(upward, topic, session, now_s)
             session.heard_s = now_s
         except FaultError as fault:
-            reply, verdict, why = element("G2B_ReplyPayload", response([fault])), fault.verdict, str(fault)
+            reply = element("G2B_ReplyPayload", response([fault]))
+            verdict = fault.verdict
+            why = str(fault)
             if fault.rejection and reading.is_handshake(root):
                 reply = element("DAS_HandshakeReject", element("HandshakeRejectReason", fault.rejection))
-        frame, answers = None, []
+        frame = None
+        answers = []
         if session is not None:
             frame = _frame(session, topic, Unknown(type=0), now_s)
         # An answer to a reply could go to and fro for ever.
@@ -97,7 +105,8 @@ class Edge:
         self, upward: reading.Upward, topic: Topic, session: Session, now_s: float
     ) -> tuple[Element | None, str, str]:
         """The reply, the verdict, and its cause. A status report that is taken gets no reply."""
-        ground, body = self._ground, upward.body
+        ground = self._ground
+        body = upward.body
         if body.tag == "DAS_HandshakeRequest":
             return handshake.acknowledgement(session.wants_advice, ground.timetable.sfera), "accepted", ""
         if body.tag == "B2G_Request":
@@ -109,7 +118,8 @@ class Edge:
             requests.check_train(ground, part, topic, now_s)
         if statuses := body.findall("B2G_StatusReport"):
             report = next((status for status in reversed(statuses) if status.find("PositionSpeed") is not None), None)
-            feed, report = self._feeds.of(session.key, now_s), statuses[-1] if report is None else report
+            feed = self._feeds.of(session.key, now_s)
+            report = statuses[-1] if report is None else report
             fresh = reports.take(ground, report, upward.time_s, topic, session, feed, now_s)
             return None, "accepted" if fresh else "duplicate", ""
         if body[0].tag == "SessionTermination":
@@ -122,7 +132,8 @@ class Edge:
         return element("G2B_ReplyPayload", response([])), "accepted", ""
 
     def _begin(self, request: Element, topic: Topic, header: Header, now_s: float) -> Session:
-        saved, train = self.saved, handshake.train_of(self._ground.railway, topic, now_s)
+        saved = self.saved
+        train = handshake.train_of(self._ground.railway, topic, now_s)
         if (named := reading.named_train(request)) not in (None, topic.train):
             raise handshake.other_train(named or "")
         wants_advice, drives = handshake.select(request)
@@ -144,13 +155,16 @@ class Edge:
             saved.by_topic[str(topic)] = self._by_train[train.key][topic] = session
             saved.next_unit += 1
         assert session is not None
-        session.header, session.wants_advice, session.drives = header._replace(id=""), wants_advice, drives
+        session.header = header._replace(id="")
+        session.wants_advice = wants_advice
+        session.drives = drives
         self._feeds.of(train.key, now_s)
         self.changed.add(str(topic))
         return session
 
     def _end(self, topic: Topic, now_s: float) -> None:
-        ground, session = self._ground, self.saved.by_topic.pop(str(topic))
+        ground = self._ground
+        session = self.saved.by_topic.pop(str(topic))
         del self._by_train[session.key][topic]
         if not self._by_train[session.key]:
             del self._by_train[session.key]
@@ -161,7 +175,8 @@ class Edge:
 
     def completed(self, snapshot: Snapshot) -> Snapshot:
         """With what the core is to know of connected trains."""
-        saved, now_s = self.saved, snapshot.time_s
+        saved = self.saved
+        now_s = snapshot.time_s
         saved.full_s = {topic: full_s for topic, full_s in saved.full_s.items() if full_s > now_s}
         return self._feeds.completed(snapshot, saved.by_topic.values()) if saved.by_topic else snapshot
 
@@ -169,7 +184,8 @@ class Edge:
         """After a cycle: what is new for these trains. Sessions end with their train, or two hours after it."""
         datagrams = []
         for key in (key for key in keys if key in self._by_train):
-            train, sessions = self._ground.railway.trains.get(key), self._by_train[key]
+            train = self._ground.railway.trains.get(key)
+            sessions = self._by_train[key]
             for topic, session in list(sessions.items()):
                 if train is None or now_s > max(session.heard_s, train._latest_s) + _LINGERS_S:
                     self._end(topic, now_s)

@@ -1,19 +1,17 @@
 """Keeps each connected train's journey profile up to date with the plan, and says when to send it."""
 
-import hashlib
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import replace
 
-from gateway._ground.ground import Ground
-from gateway._ground.locations import on_time_m
+from gateway._ground import Ground, on_time_m
 from gateway._sfera.documents import Element, element
 from gateway._sfera.journey import Journey, advised_speed
+from gateway._sfera.running import digest, known
 from gateway._sfera.sessions import Feed, Session, Sessions
 from gateway._sfera.topics import Topic
 from gateway._sfera.windows import next_stop
 from ovm import Snapshot, TrainState
-from gateway._sfera.running import digest, known
 
 REPEAT_S = 60.0
 """A profile is sent again this often until a unit says that it has it. A broker keeps no event for one that is away."""
@@ -25,7 +23,8 @@ _U32 = 1 << 32
 
 class Feeds:
     def __init__(self, ground: Ground, saved: Sessions) -> None:
-        self._ground, self._feeds = ground, saved.feeds
+        self._ground = ground
+        self._feeds = saved.feeds
 
     def of(self, key: str, now_s: float) -> Feed:
         if not self._feeds.setdefault(key, Feed()).basis:
@@ -34,7 +33,8 @@ class Feeds:
 
     def _journey(self, key: str) -> Journey:
         ground = self._ground
-        terms, train = ground.timetable.sfera, ground.railway.trains[key]
+        terms = ground.timetable.sfera
+        train = ground.railway.trains[key]
         return Journey(ground.railway, train, self._feeds[key], ground.operations.restrictions, terms)
 
     def journey(self, key: str, now_s: float) -> Journey:
@@ -53,7 +53,8 @@ class Feeds:
 
         Speed advice takes the cycle some time, so a train that had only the timetable to keep gets none unasked.
         """
-        states, unasked = dict(snapshot.states), self._ground.timetable.sfera.advised_speeds
+        states = dict(snapshot.states)
+        unasked = self._ground.timetable.sfera.advised_speeds
         for key in sorted({session.key for session in sessions if session.drives} - self._ground.operations.withheld):
             if key not in states and (state := self._reckoned(key, snapshot.time_s)) is not None:
                 states[key] = state
@@ -73,12 +74,18 @@ class Feeds:
 
     def events(self, key: str, sessions: dict[Topic, Session], now_s: float) -> Iterator[tuple[Topic, Element]]:
         """After a cycle. A train that has fallen silent keeps the profile that it has."""
-        ground, feed, terms = self._ground, self.of(key, now_s), self._ground.timetable.sfera
-        plan, told, before = ground.plan, (feed.targets, advised_speed(feed.advice, terms)), feed.advice
+        ground = self._ground
+        feed = self.of(key, now_s)
+        terms = self._ground.timetable.sfera
+        plan = ground.plan
+        told = (feed.targets, advised_speed(feed.advice, terms))
+        before = feed.advice
         if key in ground.operations.withheld:
-            targets, feed.advice = feed.targets[:0], None
+            targets = feed.targets[:0]
+            feed.advice = None
         elif plan is not None and key in plan.targets:
-            targets, feed.advice = plan.targets[key], plan.advice.get(key)
+            targets = plan.targets[key]
+            feed.advice = plan.advice.get(key)
         else:
             targets = feed.targets
         advised = {topic: session for topic, session in sessions.items() if session.wants_advice}
@@ -89,7 +96,9 @@ class Feeds:
             or feed.basis != self._basis(key)
         ):
             self._renew(key, now_s)
-            feed.received, feed.again_s, feed.advised_s = False, now_s + REPEAT_S, 0.0
+            feed.received = False
+            feed.again_s = now_s + REPEAT_S
+            feed.advised_s = 0.0
             for topic, session in {topic.event: session for topic, session in sessions.items()}.items():
                 yield topic, element("G2B_EventPayload", self.journey(key, now_s).profile(topic, session))
         if advised and (feed.advice or before) and now_s >= feed.advised_s + _ADVICE_S:
@@ -98,13 +107,25 @@ class Feeds:
                 yield topic, element("G2B_EventPayload", self.journey(key, now_s).advice(topic, session, now_s))
 
     def _basis(self, key: str) -> str:
-        journey, train = self._journey(key), self._ground.railway.trains[key]
-        return digest((journey.segment, known(self._ground.railway, train).digest, journey.restrictions, self._ground.timetable.sfera[:-1]))
+        journey = self._journey(key)
+        train = self._ground.railway.trains[key]
+        return digest(
+            (
+                journey.segment,
+                known(self._ground.railway, train).digest,
+                journey.restrictions,
+                self._ground.timetable.sfera[:-1],
+            )
+        )
 
     def _renew(self, key: str, now_s: float) -> None:
         """Versions follow the clock, so that they rise across a restart."""
-        ground, feed, journey = self._ground, self._feeds[key], self._journey(key)
-        train, plan, atlas = ground.railway.trains[key], ground.plan, ground.tracker.atlas
+        ground = self._ground
+        feed = self._feeds[key]
+        journey = self._journey(key)
+        train = ground.railway.trains[key]
+        plan = ground.plan
+        atlas = ground.tracker.atlas
         moved = journey.segment != next(reversed(feed.scales), None)
         if (fix := ground.tracker.fixes.get(key)) is not None:
             from_m = fix.state.run_m
@@ -119,12 +140,16 @@ class Feeds:
             feed.scales[journey.segment] = tuple((run_m, atlas.planned_m(key, run_m)) for run_m in points_m)
             feed.scales = dict(list(feed.scales.items())[-_SEGMENTS:])
         if key in ground.operations.withheld:
-            feed.targets, feed.advice = (), None
+            feed.targets = ()
+            feed.advice = None
         elif plan is not None and key in plan.targets:
-            feed.targets, feed.advice = plan.targets[key], plan.advice.get(key)
+            feed.targets = plan.targets[key]
+            feed.advice = plan.advice.get(key)
         elif moved and (len(feed.scales) > 1 or not feed.targets):
             feed.targets = () if fix is None else (next_stop(known(ground.railway, train).itinerary, fix.state),)
             feed.advice = None
         feed.speed_mps = 0.0 if fix is None else fix.state.speed_mps
         feed.version = max(feed.version + 1, math.floor(now_s)) % _U32
-        feed.issued_s, feed.from_m, feed.basis = now_s, from_m, self._basis(key)
+        feed.basis = self._basis(key)
+        feed.from_m = from_m
+        feed.issued_s = now_s

@@ -2,16 +2,17 @@
 
 import re
 
+from gateway._ground import Terms
 from gateway._sfera.documents import COMPANY, Code, Element, FaultError, Header, duration, element
 from gateway._sfera.reading import required
-from gateway._sfera.terms import Terms
 from gateway._sfera.topics import Topic
 from ovm import Railway, Train
 
 MAX_NUMBER = 8
 DRIVING = ("DAS not connected to ATP", "GoA1")
 _WATCHING = ("Inactive", "Timetable", "Read-Only")
-_BOARD, _GROUND = "BoardAdviceCalculation", "GroundAdviceCalculation"
+_BOARD = "BoardAdviceCalculation"
+_GROUND = "GroundAdviceCalculation"
 _ANSWER_S = 15
 _UNAUTHORISED = "Company unauthorised to access the data regarding this train"
 

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from gateway._ground.links import VALID_S
+from gateway._ground import VALID_S, Terms
 from gateway._sfera.documents import Element, duration, element, identification, kmh, remark, stamp, zone
 from gateway._sfera.running import known
 from gateway._sfera.segment import MAJOR, MINOR, point_id, segment_id
 from gateway._sfera.sessions import Feed, Session
 from gateway._sfera.stock import stock_references
-from gateway._sfera.terms import Terms
 from gateway._sfera.topics import Topic
 from gateway._sfera.windows import Schedule, Window
 from ovm import Railway, Reason, Restriction, SpeedAdvice, Train
@@ -33,7 +32,10 @@ class Journey:
     """A train's feed, with all that it takes to write it."""
 
     def __init__(self, railway: Railway, train: Train, feed: Feed, works: Sequence[Restriction], terms: Terms) -> None:
-        self._train, self._feed, self._terms, self._own = train, feed, terms, known(railway, train).itinerary
+        self._train = train
+        self._feed = feed
+        self._terms = terms
+        self._own = known(railway, train).itinerary
         self.segment = segment_id(railway, train, terms.country)
         self.restrictions = [
             (*span, work)
@@ -56,7 +58,8 @@ class Journey:
         return element("JourneyProfile", train, reference, JP_Status="Valid", JP_Version=self._feed.version)
 
     def advice(self, topic: Topic, session: Session, now_s: float) -> Element:
-        train, name = identification(session.company, topic.number, topic.date), self._feed.version
+        train = identification(session.company, topic.number, topic.date)
+        name = self._feed.version
         if (advice := self._feed.advice) is None:
             return element("C_DAS_C_Advice", train, identifier=name, adviceType="EndOfAdvice")
         faster = self._feed.speed_mps > advice.speed_mps + STEP_MPS
@@ -78,8 +81,10 @@ class Journey:
         return element(tag, zone(session.header.recipient), *contents, **names, **more)
 
     def _point(self, window: Window) -> Element:
-        own, (point, earliest_s, latest_s, departure_s, target) = self._own, window
-        call, held = own.stop[point] or own.timed[point], bool(target and target.binding and target.time_bound == "lower")
+        own = self._own
+        (point, earliest_s, latest_s, departure_s, target) = window
+        call = own.stop[point] or own.timed[point]
+        held = bool(target and target.binding and target.time_bound == "lower")
         departure = element(
             "StoppingPointDepartureDetails",
             departureTime=stamp(departure_s),

@@ -141,7 +141,8 @@ def position_of(report: Element) -> Position | None:
         return None
     required(found, "location")
     margin_m = max(amount(found, f"location_{side}ErrorMargin") or 0 for side in ("Positive", "Negative"))
-    location_m, speed_kmh = amount(found, "location") or 0.0, amount(found, "speed")
+    location_m = amount(found, "location") or 0.0
+    speed_kmh = amount(found, "speed")
     if speed_kmh is None and report.get("trainMoving") in ("false", "0"):
         speed_kmh = 0.0
     return Position(required(found, "SP_ID"), location_m, speed_kmh and speed_kmh / 3.6, math.ceil(min(margin_m, 65e3)))

@@ -4,14 +4,12 @@ import math
 
 import numpy as np
 
-from gateway._ground.ground import Ground
-from gateway._ground.tracker import Rejection
-from gateway._ground.units import MAX_AGE_S
+from gateway._ground import MAX_AGE_S, Ground, Rejection
 from gateway._sfera.documents import Code, Element, FaultError
 from gateway._sfera.reading import Position, amount, position_of
 from gateway._sfera.sessions import Feed, Session
 from gateway._sfera.topics import Topic
-from gateway._wire.messages import Frame, RefusalCode, Report, RunLocation
+from gateway._wire import Frame, RefusalCode, Report, RunLocation
 
 _GAP_S = 20.0
 """A device that has been silent for this long may have missed an event."""
@@ -24,7 +22,8 @@ def take(
     ground: Ground, report: Element, time_s: float, topic: Topic, session: Session, feed: Feed, now_s: float
 ) -> bool:
     """False if a newer one has been heard. Raises FaultError."""
-    position, in_use = position_of(report), report.find("JP_InUse")
+    position = position_of(report)
+    in_use = report.find("JP_InUse")
     if in_use is not None and (version := amount(in_use, "JP_Version")) is not None:
         feed.received = version >= feed.version
         feed.again_s = None if feed.received else feed.issued_s + _ON_ITS_WAY_S

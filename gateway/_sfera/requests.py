@@ -2,7 +2,7 @@
 
 from collections.abc import Container
 
-from gateway._ground.ground import Ground
+from gateway._ground import Ground
 from gateway._sfera.documents import Code, Element, FaultError, element, response
 from gateway._sfera.handshake import other_train, train_of
 from gateway._sfera.journey import Journey
@@ -25,8 +25,11 @@ def answer(
     ground: Ground, journey: Journey, request: Element, topic: Topic, session: Session, now_s: float
 ) -> tuple[Element, list[FaultError]]:
     """What can be answered is, beside the errors for the rest."""
-    railway, terms, train = ground.railway, ground.timetable.sfera, ground.railway.trains[session.key]
-    asked, faults = set[str](), list[FaultError]()
+    railway = ground.railway
+    terms = ground.timetable.sfera
+    train = ground.railway.trains[session.key]
+    asked = set[str]()
+    faults = list[FaultError]()
     formations = {stock_id(own, terms.voltage_v, terms.frequency_hz): own for own in train.formations}
     asked_stock: dict[str, Formation] = {}
     for part in request:

@@ -14,7 +14,8 @@ from gateway._sfera.running import known
 from ovm import Railway, Station, Train
 from ovm._running import course_of
 
-MAJOR, MINOR = "1", "0"
+MAJOR = "1"
+MINOR = "0"
 _CODES = 99_999
 _TOP_MPS = 600 / 3.6
 
@@ -53,7 +54,9 @@ def segment_profile(railway: Railway, train: Train, country: str, manager: str) 
 
 def _location_codes(railway: Railway) -> dict[str, int]:
     """The last five digits of a station's own code, or else a number made from its id."""
-    stations, codes, taken = railway.infrastructure.stations.values(), dict[str, int](), set[int]()
+    stations = railway.infrastructure.stations.values()
+    codes = dict[str, int]()
+    taken = set[int]()
     own = {s.id: int(s.code[-5:]) for s in stations if s.code.isascii() and s.code.isdigit()}
     for station in sorted(stations, key=lambda station: (station.id not in own, station.id)):
         code = own.get(station.id) or zlib.crc32(station.id.encode()) % _CODES + 1
@@ -76,11 +79,13 @@ def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
 
     calls = {itinerary.point_at(run_m): index for index, run_m in enumerate(path.calls_m)}
     signals = {itinerary.point_at(route.signal_m): route.signal for route in path.routes if route.signal is not None}
-    points, near = [], 0
+    points = []
+    near = 0
     for point, run_m in enumerate(itinerary.points_m):
         while near + 1 < len(stations) and sum(path.calls_m[near : near + 2]) / 2 < run_m:
             near += 1
-        station, call = stations[calls.get(point, near)], train.calls[calls[point]] if point in calls else None
+        station = stations[calls.get(point, near)]
+        call = train.calls[calls[point]] if point in calls else None
         name = (station.name or station.id) if call else signals.get(point)
         points.append(
             element(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from gateway._ground.units import FIRST_SFERA_UNIT
+from gateway._ground import FIRST_SFERA_UNIT
 from gateway._sfera.documents import Header
 from ovm import SpeedAdvice, Target
 

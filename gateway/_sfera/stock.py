@@ -7,9 +7,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from gateway._ground import Terms
 from gateway._sfera.documents import Element, element, kmh
 from gateway._sfera.segment import MAJOR, MINOR
-from gateway._sfera.terms import Terms
 from ovm import Formation, Path, Train
 from ovm._running import force_at
 

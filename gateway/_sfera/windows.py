@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway._ground.passages import AT_STOP_M
+from gateway._ground import AT_STOP_M
 from ovm import Target, TrainState
 from ovm._running import Itinerary, place_at, speed_at, time_at
 
@@ -39,12 +39,16 @@ class Schedule:
     """Of a train that was at `from_m` at `now_s`. Without targets it is the timetable."""
 
     def __init__(self, itinerary: Itinerary, targets: Sequence[Target], from_m: float, now_s: float, short_s: int):
-        self._own, self._short_s, self._now_s = itinerary, short_s, now_s
+        self._own = itinerary
+        self._short_s = short_s
+        self._now_s = now_s
         targets = [target for target in targets if target.speed_bound != "upper"]
         self._run = itinerary.course.fastest
         self._last = len(itinerary.points_m) - 1
         self._lower = {self._point_of(t): t for t in sorted(targets, key=lambda t: t.time_s) if t.time_bound == "lower"}
-        self._upper = {self._point_of(t): t for t in sorted(targets, key=lambda t: -t.time_s) if t.time_bound == "upper"}
+        self._upper = {
+            self._point_of(t): t for t in sorted(targets, key=lambda t: -t.time_s) if t.time_bound == "upper"
+        }
         self._fixed: list[tuple[float, float]] = []
         """The places and times that it is to keep."""
         self._windows: dict[int, Window] = {}
@@ -76,7 +80,9 @@ class Schedule:
         return time_at(self._run, run_m)
 
     def _fix(self, point: int, arrival_s: float, leave_s: float) -> None:
-        own, held, departure_s = self._own, self._lower.get(point), None
+        own = self._own
+        held = self._lower.get(point)
+        departure_s = None
         self._fixed.append((self._own.points_m[point], arrival_s))
         if point < self._last and (point == 0 or own.stop[point]):
             departure_s = math.ceil(max(leave_s, own.not_before_s[point], held.time_s if held else -math.inf) - 1e-3)
@@ -85,9 +91,12 @@ class Schedule:
         self._windows[point] = Window(point, latest_s, latest_s, departure_s, held)
 
     def _ahead(self, points_due: list[int], end: int, goal: Target) -> None:
-        own, points_m, free = self._own, self._own.points_m, []
+        own = self._own
+        points_m = self._own.points_m
+        free = []
         for point in points_due:
-            (before_m, before_s), lower = self._fixed[-1], self._lower.get(point)
+            (before_m, before_s) = self._fixed[-1]
+            lower = self._lower.get(point)
             if own.stop[point] or point in (end, self._last):
                 soonest_s = before_s + self._run_s(points_m[point]) - self._run_s(before_m)
                 arrival_s = goal.time_s if point == end else max(own.arrival_s[point], soonest_s)
@@ -103,19 +112,25 @@ class Schedule:
             free = []
 
     def _between(self, points_due: list[int], start: tuple[float, float], end_m: float, end_s: float) -> None:
-        (start_m, start_s), cap_s = start, math.inf
-        first_s, last_s = self._run_s(start_m), self._run_s(end_m)
+        (start_m, start_s) = start
+        cap_s = math.inf
+        first_s = self._run_s(start_m)
+        last_s = self._run_s(end_m)
         for point in reversed(points_due):
             run_s = self._run_s(run_m := self._own.points_m[point])
             share = max((run_s - first_s) / max(last_s - first_s, 1e-3), (run_m - start_m) / max(end_m - start_m, 1e-3))
-            even_s, lower, upper = start_s + share * (end_s - start_s), self._lower.get(point), self._upper.get(point)
+            even_s = start_s + share * (end_s - start_s)
+            lower = self._lower.get(point)
+            upper = self._upper.get(point)
             latest_s = max(even_s + max((end_s - last_s + run_s - even_s) / 2, 0), lower.time_s if lower else 0)
             latest_s = min(latest_s + self._short_s, end_s, cap_s + run_s) if upper is None else upper.time_s
             cap_s = cap_s if upper is None else min(cap_s, upper.time_s - run_s)
             earliest_s = (
                 min(math.floor(self._now_s), math.floor(latest_s)) if lower is None else math.ceil(lower.time_s)
             )
-            self._windows[point] = Window(point, earliest_s, max(math.floor(latest_s), earliest_s), None, lower or upper)
+            self._windows[point] = Window(
+                point, earliest_s, max(math.floor(latest_s), earliest_s), None, lower or upper
+            )
 
     def reckoned(self, now_s: float) -> TrainState:
         """Where a train is that keeps to this schedule, at one share of the speed of its fastest run."""

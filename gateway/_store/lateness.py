@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 from ovm._cycle import Lateness
-from ovm._experience.experience import Lesson
+from ovm._experience import Lesson
 
 _SIGNALS = "late signals"
 _DWELLS = "overruns"

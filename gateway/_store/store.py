@@ -8,15 +8,12 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from gateway._ground.commands import Order
-from gateway._ground.endings import Succession
-from gateway._ground.events import Event, NewPlan, Passage
-from gateway._ground.tracker import Fix
-from gateway._sfera.sessions import Session
+from gateway._ground import Event, Fix, NewPlan, Order, Passage, Succession
+from gateway._sfera import Session
 from gateway._store.mirror import Mirror
 from gateway._store.schema import StateFileError, open_database
 from ovm import Call, Reason, Target, TrainState
-from ovm._experience.experience import Lesson
+from ovm._experience import Lesson
 
 LEASE_S = 1.0
 """A time mark is saved this far ahead of its use. After a restart, frames up to the mark are not heard."""
@@ -131,7 +128,8 @@ class Store:
 
     def prune(self, now_s: float) -> None:
         """Deletes a bounded number of rows, so that shortening the retention does not stall the gateway."""
-        old_s, floor_s = now_s - self._retention_s, self.marks[EVERY_UNIT]
+        old_s = now_s - self._retention_s
+        floor_s = self.marks[EVERY_UNIT]
         with self.database as database:
             for table, column in (
                 ("plans", "time_s"),

@@ -1,1 +1,58 @@
 """EETROP messages and their bytes. docs/protocol.md is the specification."""
+
+from gateway._wire.codec import MalformedError, decode, encode, is_signed, point_bytes, unsigned, verify
+from gateway._wire.describe import LAST_S, Time, body_text, frame_json, location_text, refusal_text, type_name
+from gateway._wire.layout import MAGIC, MAX_DATAGRAM_BYTES, MAX_TRACK_BYTES, MAX_TRAIN_BYTES, SIGNED, TAG_BYTES
+from gateway._wire.messages import (
+    Action,
+    Advice,
+    Body,
+    Frame,
+    GnssLocation,
+    Location,
+    Point,
+    Refusal,
+    RefusalCode,
+    Report,
+    RunLocation,
+    SignOff,
+    Targets,
+    Unknown,
+)
+
+__all__ = [
+    "LAST_S",
+    "MAGIC",
+    "MAX_DATAGRAM_BYTES",
+    "MAX_TRACK_BYTES",
+    "MAX_TRAIN_BYTES",
+    "SIGNED",
+    "TAG_BYTES",
+    "Action",
+    "Advice",
+    "Body",
+    "Frame",
+    "GnssLocation",
+    "Location",
+    "MalformedError",
+    "Point",
+    "Refusal",
+    "RefusalCode",
+    "Report",
+    "RunLocation",
+    "SignOff",
+    "Targets",
+    "Time",
+    "Unknown",
+    "body_text",
+    "decode",
+    "encode",
+    "frame_json",
+    "is_signed",
+    "location_text",
+    "point_bytes",
+    "refusal_text",
+    "type_name",
+    "unsigned",
+    "verify",
+]

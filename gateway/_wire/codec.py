@@ -100,7 +100,8 @@ def unsigned(data: bytes) -> bytes:
 
 def verify(data: bytes, key: bytes) -> bool:
     """Whether a datagram is signed with this key."""
-    signed, tag = data[: -layout.TAG_BYTES], data[-layout.TAG_BYTES :]
+    signed = data[: -layout.TAG_BYTES]
+    tag = data[-layout.TAG_BYTES :]
     return is_signed(data) and hmac.compare_digest(tag, _tag(signed, key))
 
 
@@ -151,7 +152,8 @@ def _build_location(location: Location) -> dict[str, Any]:
 
 
 def _read_location(fields: Any) -> Location:
-    kind, at = fields["kind"], fields["at"]
+    kind = fields["kind"]
+    at = fields["at"]
     if kind == layout.RUN:
         return RunLocation(at["run_cm"] / 100)
     if kind == layout.GNSS:
@@ -194,35 +196,33 @@ def _build_body(body: Body) -> tuple[int, bytes]:
     fields: dict[str, Any]
     match body:
         case Report():
-            kind, fields = (
-                layout.REPORT,
-                {
-                    "location": _build_location(body.location),
-                    "speed_cmps": round(body.speed_mps * 100),
-                    "accuracy_m": body.accuracy_m,
-                    "status": layout.ADVISED * body.advised | layout.WANTS_ADVICE * body.wants_advice,
-                    "plan": body.plan,
-                },
-            )
+            kind = layout.REPORT
+            fields = {
+                "location": _build_location(body.location),
+                "speed_cmps": round(body.speed_mps * 100),
+                "accuracy_m": body.accuracy_m,
+                "status": layout.ADVISED * body.advised | layout.WANTS_ADVICE * body.wants_advice,
+                "plan": body.plan,
+            }
         case Targets():
             fields = {"plan": body.plan, "valid_until_ms": round(body.valid_until_s * 1000), "count": len(body.points)}
             return layout.TARGETS, layout.BEFORE_POINTS.build(fields) + b"".join(map(_point, body.points))
         case Advice():
-            kind, fields = (
-                layout.ADVICE,
-                {
-                    "plan": body.plan,
-                    "valid_until_ms": round(body.valid_until_s * 1000),
-                    "reason": int(body.reason),
-                    "action": int(body.action),
-                    "speed_cmps": round(body.speed_mps * 100),
-                    "location": _build_location(body.until),
-                },
-            )
+            kind = layout.ADVICE
+            fields = {
+                "plan": body.plan,
+                "valid_until_ms": round(body.valid_until_s * 1000),
+                "reason": int(body.reason),
+                "action": int(body.action),
+                "speed_cmps": round(body.speed_mps * 100),
+                "location": _build_location(body.until),
+            }
         case Refusal():
-            kind, fields = layout.REFUSAL, {"code": int(body.code), "sequence": body.refused_sequence}
+            kind = layout.REFUSAL
+            fields = {"code": int(body.code), "sequence": body.refused_sequence}
         case SignOff():
-            kind, fields = layout.SIGN_OFF, {}
+            kind = layout.SIGN_OFF
+            fields = {}
         case Unknown():
             return body.type, body.data
     return kind, layout.BODIES[kind].build(fields)

@@ -6,4 +6,25 @@ from ovm._compiled.records import InPython, Long, Record, Ref, Single, Table, re
 from ovm._compiled.routines import compiled, load_all, routine
 from ovm._compiled.threads import CORES, side_by_side
 
-__all__ = ["CORES", "Flags", "Floats", "InPython", "Ints", "Long", "Queued", "Record", "Ref", "Single", "Table", "compiled", "kernel", "lean_kernel", "load_all", "pop", "push", "record", "routine", "side_by_side"]
+__all__ = [
+    "CORES",
+    "Flags",
+    "Floats",
+    "InPython",
+    "Ints",
+    "Long",
+    "Queued",
+    "Record",
+    "Ref",
+    "Single",
+    "Table",
+    "compiled",
+    "kernel",
+    "lean_kernel",
+    "load_all",
+    "pop",
+    "push",
+    "record",
+    "routine",
+    "side_by_side",
+]

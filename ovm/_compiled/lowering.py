@@ -8,11 +8,15 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, imputils, types
+from numba.core import cgutils, imputils
+from numba.core import types as numba_types
 from numba.core.typing import signature, templates
 from numba.extending import NativeValue, models, register_model, unbox
 
 from ovm._compiled.records import RECORDS, Kind, Nested, Number, Pointer, Rows, size_of
+
+types: Any = numba_types
+"""Its stubs lack most of its names."""
 
 _BYTE = ir.IntType(8)
 _ADDRESS = _BYTE.as_pointer()

@@ -119,13 +119,15 @@ class Table(ctypes.Structure, Generic[_T]):
     """Rows of one kind, side by side. Routines can use all but the last four methods."""
 
     _fields_ = (("_address", ctypes.c_size_t), ("_length", ctypes.c_int32), ("_capacity", ctypes.c_int32))
+    _address: int
+    _length: int
+    _capacity: int
     _kind: ClassVar[Kind]
     _row: ClassVar[Any]
     _row_size: ClassVar[int]
 
     def __len__(self) -> int:
-        length: int = self._length
-        return length
+        return self._length
 
     def __getitem__(self, index: int) -> _T:
         row = self._cell(index)

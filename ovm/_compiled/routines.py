@@ -16,10 +16,14 @@ from types import CodeType, FunctionType, NoneType, UnionType
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, codegen, compiler, registry, types
+from numba.core import caching, codegen, compiler, registry
+from numba.core import types as numba_types
 
 from ovm._compiled import lowering
 from ovm._compiled.records import RECORDS, Record, Table, rows_kind
+
+types: Any = numba_types
+"""Its stubs lack most of its names."""
 
 _F = TypeVar("_F", bound=Callable[..., object])
 

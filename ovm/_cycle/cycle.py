@@ -27,6 +27,8 @@ Purpose = Literal["plan", "advice", "outlook"]
 asks what would happen, and takes those trains to run by the timetable."""
 
 _RULE_ROUNDS = 3
+_BATCH = 256
+"""So many trains are published at a time, so that their figures need little room."""
 
 
 class Cycle:
@@ -56,8 +58,7 @@ class Cycle:
         self.works.take(self.railway, self.snapshot, self.admission.joined)
         self._in_shares(predict_share)
         if fleet.conditions.sets_aside:
-            self._in_shares(show_share)
-            self._unpack()
+            self._in_shares(partial(self._publish, show_share))
         for train in self.works.restricted:
             if not train.told.takes_vehicles:
                 slow(train)
@@ -102,23 +103,23 @@ class Cycle:
         if self.fleet.conditions.learnt.usual_s:
             weigh_stakes(self.fleet)
         find_pressing(self.fleet)
-        self._in_shares(partial(advise_share, self.fleet))
-        self._unpack()
+        self._in_shares(partial(self._publish, partial(advise_share, self.fleet)))
         self.admission.conclude()
 
     def _in_shares(self, work: Callable[[Workspace], None]) -> None:
         side_by_side([partial(work, workspace) for workspace in self.fleet.workspaces])
 
-    def _unpack(self) -> None:
-        """Gives each train that has been published its own bytes, which then last for as long as it rests."""
+    def _publish(self, work: Callable[[Workspace, int, int], None], workspace: Workspace) -> None:
+        """Gives each train that `work` publishes its own bytes, which then last for as long as it rests."""
         members = self.fleet.members
-        for workspace in self.fleet.workspaces:
+        for first in range(0, len(workspace.trains), _BATCH):
+            work(workspace, first, first + _BATCH)
             if len(workspace.packed):
                 figures = workspace.figures.view().data
                 for number, start, stop in workspace.packed.view().tolist():
                     members[number].packed = figures[start:stop].tobytes()
                 workspace.packed.clear()
-                workspace.figures.release()
+                workspace.figures.clear()
 
     def _note_unseen(self, keys: list[str]) -> None:
         if keys != self._unseen:

@@ -67,7 +67,9 @@ def _targets(cycle: Cycle, keys: Sequence[str]) -> dict[str, tuple[Target, ...]]
                 reason=_REASONS[reason],
                 cause=keys[cause] if cause >= 0 else None,
             )
-            for was, cause, bound, reason, is_binding, run_m, time_s, speed_mps in islice(issued, len(train.advice.sent))
+            for was, cause, bound, reason, is_binding, run_m, time_s, speed_mps in islice(
+                issued, len(train.advice.sent)
+            )
         )
     targets = {train.key: train.targets for train in _trains(fleet, fleet.harvest.advised)}
     for train, slowings in cycle.works.slowings.items():

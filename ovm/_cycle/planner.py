@@ -7,7 +7,7 @@ from functools import partial
 from ovm._compiled import load_all
 from ovm._cycle import races
 from ovm._cycle.cycle import Cycle, Purpose
-from ovm._cycle.fleet import OVERRUN_S, Forecast, Role
+from ovm._cycle.fleet import Forecast, Role
 from ovm._cycle.harvest import plan_of
 from ovm._cycle.holds import with_feeders
 from ovm._cycle.terms import Decision, Lineage, Plan, Snapshot
@@ -15,6 +15,8 @@ from ovm._railway import Railway
 from ovm._running import course_of
 
 _PREPARED_S = 60.0
+_LATE_S = 900.0
+"""Trains are prepared from so long before they come within the horizon, until so long after they are due to arrive."""
 
 
 def plan(railway: Railway, snapshot: Snapshot) -> Plan:
@@ -29,7 +31,7 @@ def prepare(railway: Railway, time_s: float) -> None:
     """Does beforehand what a first cycle at this time would otherwise do once: running times, and compiling."""
     load_all()
     for train in railway.trains.values():
-        if train.departure_s - railway.rules.horizon_s - _PREPARED_S < time_s < train.arrival_s + OVERRUN_S:
+        if train.departure_s - railway.rules.horizon_s - _PREPARED_S < time_s < train.arrival_s + _LATE_S:
             course_of(railway, train)
 
 
@@ -49,7 +51,7 @@ class Planner:
         self._last: object = None
 
     def plan(self, railway: Railway, snapshot: Snapshot) -> Plan:
-        lineage = snapshot.previous and snapshot.previous._lineage
+        lineage = None if snapshot.previous is None else snapshot.previous._lineage
         cycle = self._cycle
         # If this cycle fails, the fleet is half done, and must not be used again.
         self._cycle = None

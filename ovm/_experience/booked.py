@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._railway.path import Path
-from ovm._railway.timetable import Train
 from ovm._compiled import Floats
+from ovm._railway import Path, Train
 
 _RATE_MPS2 = 0.6
 """How briskly a train is taken to start and to stop, to share out the booked time between two calls."""

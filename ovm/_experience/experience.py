@@ -8,8 +8,7 @@ import numpy as np
 from ovm._experience.habits import Habit, Habits, What
 from ovm._experience.recovery import Recovery
 from ovm._experience.run import Case, Estimate, Run, Sighting
-from ovm._railway.path import Path
-from ovm._railway.timetable import Train
+from ovm._railway import Path, Train
 
 _BATCH = 400
 """The weights are fitted again after so many cases."""

@@ -6,12 +6,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ovm._compiled import Floats, Ints
 from ovm._experience.booked import Booked
 from ovm._experience.habits import Habit, Habits
 from ovm._experience.recovery import TERMS, Recovery, cells_of, rows_of
-from ovm._railway.path import Path
-from ovm._railway.timetable import Train
-from ovm._compiled import Floats, Ints
+from ovm._railway import Path, Train
 
 _PARTS = 5
 """The line between two calls is cut into so many, each with its own usual reading."""
@@ -136,7 +135,9 @@ class Run:
             read_s = sighting.time_s - due_s
             part = str(min(int(share * _PARTS), _PARTS - 1) + 1)
         else:
-            call, share, part = sighting.stands, 0.0, "stop"
+            call = sighting.stands
+            share = 0.0
+            part = "stop"
             due_s = self.booked.departures_s.item(call)
             read_s = max(sighting.time_s - due_s, 0.0)
         usual_s = self._usual_s(self._leaves[call])

@@ -1,11 +1,84 @@
 """The static model: tracks, signals, sections, trains, and the path that each train takes."""
 
+from ovm._railway.chart import Chart
+from ovm._railway.corridors import Corridor, Projection, find_corridors
+from ovm._railway.diversion import divert
+from ovm._railway.infrastructure import (
+    DeclaredRoute,
+    Direction,
+    Infrastructure,
+    Link,
+    Place,
+    Platform,
+    Signal,
+    SpeedLimit,
+    Station,
+    StopPost,
+    Track,
+    Tunnel,
+)
+from ovm._railway.marshalling import is_fair, marshalled, with_call
 from ovm._railway.network import Leg
-from ovm._railway.path import OVERRUN_M, Occupation, Path
+from ovm._railway.path import OVERRUN_M, Misfit, Occupation, Path, Route, value_at
 from ovm._railway.railway import Railway
-from ovm._railway.rules import Rules, SIGNAL_STANDOFF_M, USUAL_DELAY_KWH_PER_S
-from ovm._railway.stays import Passing, Stop
-from ovm._railway.timetable import Formation, GRAVITY_MPS2, Train
+from ovm._railway.routing import NoPathError
+from ovm._railway.rules import SIGNAL_STANDOFF_M, USUAL_DELAY_KWH_PER_S, Rules, Signalling
+from ovm._railway.scale import Scale
+from ovm._railway.stays import Member, Passing, Stay, Stop, gatherings, giving_call, passings_of
+from ovm._railway.stopping import centre_m
+from ovm._railway.surveying import survey
+from ovm._railway.timetable import GRAVITY_MPS2, Call, Formation, Handover, Train
 from ovm._railway.works import Closure, Restriction
 
-__all__ = ["Closure", "Formation", "GRAVITY_MPS2", "Leg", "OVERRUN_M", "Occupation", "Passing", "Path", "Railway", "Restriction", "Rules", "SIGNAL_STANDOFF_M", "Stop", "Train", "USUAL_DELAY_KWH_PER_S"]
+__all__ = [
+    "GRAVITY_MPS2",
+    "OVERRUN_M",
+    "SIGNAL_STANDOFF_M",
+    "USUAL_DELAY_KWH_PER_S",
+    "Call",
+    "Chart",
+    "Closure",
+    "Corridor",
+    "DeclaredRoute",
+    "Direction",
+    "Formation",
+    "Handover",
+    "Infrastructure",
+    "Leg",
+    "Link",
+    "Member",
+    "Misfit",
+    "NoPathError",
+    "Occupation",
+    "Passing",
+    "Path",
+    "Place",
+    "Platform",
+    "Projection",
+    "Railway",
+    "Restriction",
+    "Route",
+    "Rules",
+    "Scale",
+    "Signal",
+    "Signalling",
+    "SpeedLimit",
+    "Station",
+    "Stay",
+    "Stop",
+    "StopPost",
+    "Track",
+    "Train",
+    "Tunnel",
+    "centre_m",
+    "divert",
+    "find_corridors",
+    "gatherings",
+    "giving_call",
+    "is_fair",
+    "marshalled",
+    "passings_of",
+    "survey",
+    "value_at",
+    "with_call",
+]

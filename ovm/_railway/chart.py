@@ -21,7 +21,8 @@ class Chart:
             if len(geometry := infrastructure.tracks[leg.track].geometry) < 2:
                 continue
             known_m, latitudes, longitudes = np.array(geometry).T
-            low_m, high_m = max(min(leg.from_m, leg.to_m), known_m[0]), min(max(leg.from_m, leg.to_m), known_m[-1])
+            low_m = max(min(leg.from_m, leg.to_m), known_m[0])
+            high_m = min(max(leg.from_m, leg.to_m), known_m[-1])
             inner_m = known_m[(known_m > low_m) & (known_m < high_m)].tolist()
             for pos_m in (low_m, *inner_m, high_m) if low_m <= high_m else ():
                 degrees = float(np.interp(pos_m, known_m, latitudes)), float(np.interp(pos_m, known_m, longitudes))
@@ -47,7 +48,9 @@ class Chart:
             return []
         north_m = (self._latitudes - latitude_deg) * _METRES_PER_DEGREE
         east_m = (self._longitudes - longitude_deg) * _METRES_PER_DEGREE * math.cos(math.radians(latitude_deg))
-        step_north_m, step_east_m, step_m = np.diff(north_m), np.diff(east_m), np.diff(self._run_m)
+        step_north_m = np.diff(north_m)
+        step_east_m = np.diff(east_m)
+        step_m = np.diff(self._run_m)
         chord_m2 = step_north_m**2 + step_east_m**2
         share = (-(north_m[:-1] * step_north_m + east_m[:-1] * step_east_m) / np.maximum(chord_m2, 1e-9)).clip(0, 1)
         off_m = np.hypot(north_m[:-1] + share * step_north_m, east_m[:-1] + share * step_east_m)

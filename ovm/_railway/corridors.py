@@ -21,7 +21,8 @@ _ENOUGH = 0.9
 """A path of which this share lies on a corridor needs none of its own."""
 _STATION_M = 1000.0
 """Two trains' places in one station differ by no more."""
-_CROSSOVER_M, _LOOP_M = 150.0, 3000.0
+_CROSSOVER_M = 150.0
+_LOOP_M = 3000.0
 
 
 class Span(NamedTuple):
@@ -53,7 +54,8 @@ def _stations(railway: Railway, train: Train, path: Path) -> dict[float, str]:
     for start_m, leg in zip(path.legs_m, path.legs, strict=True):
         for station, pos_m in railway.infrastructure.tracks[leg.track].stations_m.items():
             along_m = (pos_m - leg.from_m) * leg.direction
-            before_m, after_m = _STATION_M * (start_m == 0), _STATION_M * (leg is path.legs[-1])
+            before_m = _STATION_M * (start_m == 0)
+            after_m = _STATION_M * (leg is path.legs[-1])
             if -before_m <= along_m <= leg.length_m + after_m:
                 found[start_m + along_m] = station
     named = set(found.values())
@@ -66,7 +68,8 @@ class Corridor:
     """`stations` gives each one's place on the axis, in order."""
 
     def __init__(self, railway: Railway, train: Train) -> None:
-        self._railway, path = railway, railway.paths[train.key]
+        self._railway = railway
+        path = railway.paths[train.key]
         end_m = path.reversals_m[0] if path.reversals_m else path.length_m
         stations = {
             s: m for m, s in sorted(_stations(railway, train, path).items(), reverse=True) if m <= end_m + _STATION_M
@@ -98,10 +101,8 @@ class Corridor:
         anchors = {m: self.stations[s] for m, s in _stations(railway, train, path).items() if s in self.stations}
         for start_m, leg in zip(path.legs_m, path.legs, strict=True):
             for from_m, to_m, at_m in self._legs.get(leg.track, ()):
-                low_m, high_m = (
-                    max(min(from_m, to_m), min(leg.from_m, leg.to_m)),
-                    min(max(from_m, to_m), max(leg.from_m, leg.to_m)),
-                )
+                low_m = max(min(from_m, to_m), min(leg.from_m, leg.to_m))
+                high_m = min(max(from_m, to_m), max(leg.from_m, leg.to_m))
                 if low_m < high_m:
                     anchors |= {start_m + abs(m - leg.from_m): at_m + abs(m - from_m) for m in (low_m, high_m)}
         points = sorted(anchors.items())
@@ -140,7 +141,8 @@ class Corridor:
             for here, there in ((link.leaves, link.enters), (link.enters, link.leaves)):
                 neighbours[there.track].add(here.track)
                 if len(points := sorted(placed.get(here.track, {}).items())) > 1 and there.track not in placed:
-                    (low_m, low_at_m), (high_m, high_at_m) = points[0], points[-1]
+                    (low_m, low_at_m) = points[0]
+                    (high_m, high_at_m) = points[-1]
                     outside_m = here.pos_m - min(max(here.pos_m, low_m), high_m)
                     if abs(outside_m) < _STATION_M and infrastructure.tracks[there.track].length_m < _LOOP_M:
                         at_m = float(np.interp(here.pos_m, *np.array(points).T))

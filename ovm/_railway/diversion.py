@@ -58,7 +58,9 @@ def _changes(
     if leg + skipped + 1 >= len(calls):
         return
     network = railway._network
-    before, call, rest = calls[:leg], calls[leg], calls[leg + skipped + 1 :]
+    before = calls[:leg]
+    call = calls[leg]
+    rest = calls[leg + skipped + 1 :]
     plain = network.between_switches(place)
     firsts: list[_Calls] = []
     if not skipped and place.track in network.tracks_at(rest[0].station):

@@ -32,7 +32,9 @@ class Exits:
             if len(self._known) >= _MOST_TRACKS:
                 self._known.clear()
             both_ways = (
-                own for link in self._touching.get(track, ()) for own in ([link] if link.one_way else [link, link.back()])
+                own
+                for link in self._touching.get(track, ())
+                for own in ([link] if link.one_way else [link, link.back()])
             )
             links = [link for link in both_ways if link.leaves.track == track and link.leaves.direction == direction]
             links.sort(key=lambda link: link.leaves.pos_m)

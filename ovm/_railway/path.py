@@ -4,11 +4,12 @@
 """
 
 import math
+import struct
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ovm._railway.infrastructure import Place
 from ovm._railway.memo import Memo
@@ -53,6 +54,24 @@ class Misfit(NamedTuple):
     room_m: float
 
 
+_ROUTE = struct.Struct("<dddd?")
+_OCCUPATION = struct.Struct("<iidd")
+
+
+class _Packed(NamedTuple):
+    signals: tuple[str | None, ...]
+    routes: bytes
+    occupations: bytes
+
+    @classmethod
+    def of(cls, routes: Sequence[Route], occupations: Sequence[Occupation]) -> "_Packed":
+        return cls(
+            tuple(route.signal for route in routes),
+            b"".join(_ROUTE.pack(*figures) for _, *figures in routes),
+            b"".join(_OCCUPATION.pack(*own) for own in occupations),
+        )
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Path:
     """`limits` and `gradients` are (run_m, value), each valid as far as the next. Limits begin at the tail.
@@ -70,6 +89,25 @@ class Path:
     gradients: tuple[tuple[float, float], ...]
     resistances: tuple[tuple[float, float], ...] = ()
     misfits: tuple[Misfit, ...] = ()
+
+    def __post_init__(self) -> None:
+        """The routes and occupations are most of a country's memory, and few paths are ever asked for them."""
+        self.__dict__["_packed"] = _Packed.of(self.__dict__.pop("routes"), self.__dict__.pop("occupations"))
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name):
+            if name not in ("routes", "occupations"):
+                raise AttributeError(f"a path has no {name}")
+            self.__dict__["routes"], self.__dict__["occupations"] = self._unpacked()
+            return self.__dict__[name]
+
+    def _unpacked(self) -> tuple[tuple[Route, ...], tuple[Occupation, ...]]:
+        """Its routes and occupations, for a reader that needs them only once."""
+        packed: _Packed = self.__dict__["_packed"]
+        figures = zip(packed.signals, _ROUTE.iter_unpack(packed.routes), strict=True)
+        routes = tuple(Route(signal, *own) for signal, own in figures)
+        return routes, tuple(map(Occupation._make, _OCCUPATION.iter_unpack(packed.occupations)))
 
     @cached_property
     def _memo(self) -> Memo:
@@ -99,7 +137,8 @@ class Path:
         visits = []
         ends_m = (0.0, *self.reversals_m, self.length_m)
         for index in self._legs_by_track.get(place.track, ()):
-            leg, start_m = self.legs[index], self.legs_m[index]
+            leg = self.legs[index]
+            start_m = self.legs_m[index]
             if leg.direction is not place.direction:
                 continue
             along_m = (place.pos_m - leg.from_m) * leg.direction

@@ -12,7 +12,7 @@ from ovm._railway.routing import NoPathError
 from ovm._railway.rules import Rules
 from ovm._railway.signalling import signalled
 from ovm._railway.stock import Stock
-from ovm._railway.survey import survey
+from ovm._railway.surveying import survey
 from ovm._railway.timetable import Train
 
 
@@ -121,7 +121,8 @@ class Railway:
             if isinstance(path, str):
                 rejected[train.key] = path
                 continue
-            admitted[train.key], paths[train.key] = train, path
+            admitted[train.key] = train
+            paths[train.key] = path
             self._by_number.setdefault(train.number, []).append(train)
         self.trains: Mapping[str, Train] = admitted
         self.paths: Mapping[str, Path] = paths

@@ -28,5 +28,6 @@ def tunnel_permille(tunnel: Tunnel, stock: Formation, speed_mps: float) -> float
 
 def _air_kg_per_m(stock: Formation) -> float:
     """All resistance that rises with speed is taken for air drag."""
-    (low_mps, low_n), (high_mps, high_n) = stock.resistance[0], stock.resistance[-1]
+    (low_mps, low_n) = stock.resistance[0]
+    (high_mps, high_n) = stock.resistance[-1]
     return max(high_n - low_n, 0.0) / max(high_mps**2 - low_mps**2, 1.0)

@@ -101,7 +101,8 @@ def _ways(network: Network, start: Place, goals: tuple[Place, ...], before: Call
     for place in before.through:
         if (step := network.ways(start, (place,), before.via).get(place)) is None:
             return {}
-        way, start = _joined(way, step), place
+        way = _joined(way, step)
+        start = place
     return {goal: _joined(way, rest) for goal, rest in network.ways(start, goals, before.via).items()}
 
 

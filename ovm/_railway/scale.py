@@ -12,13 +12,15 @@ class Scale:
     """A diversion is stretched or shrunk to the length of what it replaces."""
 
     def __init__(self, planned: tuple[Train, Path], actual: tuple[Train, Path]) -> None:
-        (planned_train, old), (actual_train, new) = planned, actual
+        (planned_train, old) = planned
+        (actual_train, new) = actual
         pairs = []
         for start_m, leg in zip(new.legs_m, new.legs, strict=True):
             for old_start_m, other in zip(old.legs_m, old.legs, strict=True):
                 if (leg.track, leg.direction) == (other.track, other.direction):
                     ahead_m = (other.from_m - leg.from_m) * leg.direction
-                    low_m, high_m = max(ahead_m, 0.0), min(ahead_m + other.length_m, leg.length_m)
+                    low_m = max(ahead_m, 0.0)
+                    high_m = min(ahead_m + other.length_m, leg.length_m)
                     if low_m < high_m:
                         pairs += [(start_m + m, old_start_m + m - ahead_m) for m in (low_m, high_m)]
         calls_m = {

@@ -53,13 +53,15 @@ class Sections:
 
     def along(self, track: str, from_m: float, to_m: float) -> Iterator[tuple[int, float, float]]:
         """(section, entry, exit) for each piece of a move on one track, in running order."""
-        borders, first = self._borders[track], self._first_piece[track]
+        borders = self._borders[track]
+        first = self._first_piece[track]
         low_m, high_m = sorted((from_m, to_m))
         if low_m == high_m:
             return
         pieces = range(max(bisect_right(borders, low_m) - 1, 0), min(bisect_left(borders, high_m), len(borders) - 1))
         for index in pieces if to_m > from_m else reversed(pieces):
-            start_m, end_m = max(borders[index], low_m), min(borders[index + 1], high_m)
+            start_m = max(borders[index], low_m)
+            end_m = min(borders[index + 1], high_m)
             section = self._section[first + index]
             yield (section, start_m, end_m) if to_m > from_m else (section, end_m, start_m)
 
@@ -73,7 +75,8 @@ class Sections:
         """Each section is named after its longest unbroken run on one track."""
         best: dict[int, tuple[float, str]] = {}
         for track_id, borders in self._borders.items():
-            start_m, first = borders[0], self._first_piece[track_id]
+            start_m = borders[0]
+            first = self._first_piece[track_id]
             last = max(len(borders) - 2, 0)
             for index in range(last + 1):
                 section = self._section[first + index]

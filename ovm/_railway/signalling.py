@@ -32,7 +32,9 @@ def signalled(infrastructure: Infrastructure, rules: Rules) -> Infrastructure:
 
 def _changed(track: Track, stretch: Signalling, junctions_m: list[float], step_m: float) -> Track:
     """A later stretch overrides an earlier one."""
-    from_m, to_m, added = max(stretch.from_m, track.begin_m), min(stretch.to_m, track.end_m), f"{track.id}@"
+    from_m = max(stretch.from_m, track.begin_m)
+    to_m = min(stretch.to_m, track.end_m)
+    added = f"{track.id}@"
     signals = [
         replace(signal, cab=stretch.kind != "lineside") if from_m <= signal.pos_m <= to_m else signal
         for signal in track.signals

@@ -98,16 +98,16 @@ class Train:
             found.append(call.formation or found[-1])
         return tuple(found[1:])
 
-    @cached_property
+    @property
     def _reforms(self) -> bool:
         return any(call.formation is not None for call in self.calls)
 
-    @cached_property
+    @property
     def _is_announced(self) -> bool:
         """Whether a dispatcher has said when it will leave some stop."""
         return any(call.not_before_s is not None for call in self.calls)
 
-    @cached_property
+    @property
     def _takes(self) -> tuple[tuple[int, Handover], ...]:
         """Each with the place of its call."""
         return tuple((index, handover) for index, call in enumerate(self.calls[:-1]) for handover in call.takes)
@@ -136,9 +136,11 @@ class Train:
         own = self.calls[call]
         return own.departure_s or own.arrival_s or self.departure_s
 
-    @cached_property
+    @property
     def _latest_s(self) -> float:
         """The arrival, with announced delays."""
+        if not self._is_announced:
+            return self.arrival_s
         announced = (call for call in self.calls if call.not_before_s is not None)
         late_s = [_known(call.not_before_s, None) - (call.departure_s or self.departure_s) for call in announced]
         return self.arrival_s + max([0.0, *late_s])

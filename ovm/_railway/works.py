@@ -31,7 +31,8 @@ class Restriction:
         """The `run_m` at which the head enters and leaves it, each time that it does."""
         spans = []
         for start_m, leg in zip(path.legs_m, path.legs, strict=True):
-            low_m, high_m = max(min(leg.from_m, leg.to_m), self.from_m), min(max(leg.from_m, leg.to_m), self.to_m)
+            low_m = max(min(leg.from_m, leg.to_m), self.from_m)
+            high_m = min(max(leg.from_m, leg.to_m), self.to_m)
             if leg.track == self.track and low_m < high_m:
                 ends_m = [start_m + abs(pos_m - leg.from_m) for pos_m in (low_m, high_m)]
                 spans.append((min(ends_m), max(ends_m)))

@@ -16,7 +16,7 @@ from ovm._running.traction import Traction
 
 @record
 class Piece(Record):
-    """A limit binds until the tail has left it. `end_mps` is the most at `to_m` that meets all later limits and stops."""
+    """A limit binds until the tail has left it. `end_mps` is the most at `to_m` that meets what comes later."""
 
     from_m: float
     to_m: float

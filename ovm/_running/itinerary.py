@@ -1,4 +1,4 @@
-"""A train's timetable at every point of its course. Between the times that it gives, it keeps step with the fastest run."""
+"""A train's timetable at every point of its course. Between its times, it keeps step with the fastest run."""
 
 import math
 from bisect import bisect_left
@@ -168,7 +168,9 @@ class Itinerary:
     def blocking(self) -> Blocking:
         routes = self.course.routes
         occupations = self.course.occupations
-        return Blocking(*map(routes.column, ("claim", "signal")), *map(occupations.column, ("section", "route", "clear")))
+        return Blocking(
+            *map(routes.column, ("claim", "signal")), *map(occupations.column, ("section", "route", "clear"))
+        )
 
     def point_at(self, run_m: float) -> int:
         """The first at or beyond a place, or else the last."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ovm._railway import GRAVITY_MPS2, SIGNAL_STANDOFF_M, Formation, Leg, Path, Railway, Train
+from ovm._railway import GRAVITY_MPS2, SIGNAL_STANDOFF_M, Formation, Leg, Occupation, Path, Railway, Route, Train
 from ovm._running.course import Course
 from ovm._running.grid import Grid, complete
 from ovm._running.traction import traction_of
@@ -27,20 +27,25 @@ def heading_of(railway: Railway, leg: Leg) -> int:
     return 2 * railway._network.sections.track_number(leg.track) + (leg.direction > 0)
 
 
-def release_routes(path: Path) -> list[int]:
+def _release_routes(routes: Sequence[Route], occupations: Sequence[Occupation]) -> list[int]:
     """For each occupation, the route that the train must get before it can give the section up."""
     reach_m = [
         route.end_m - (SIGNAL_STANDOFF_M if after.signal is not None else 0.0)
-        for route, after in zip(path.routes, path.routes[1:], strict=False)
+        for route, after in zip(routes, routes[1:], strict=False)
     ]
-    return [max(bisect_left(reach_m, own.clear_m), own.route) for own in path.occupations]
+    return [max(bisect_left(reach_m, own.clear_m), own.route) for own in occupations]
 
 
 def _lay(railway: Railway, train: Train, restrictions: Restrictions) -> Course:
     path = railway.paths[train.key]
+    routes, occupations = path._unpacked()
     course = Course(starts_standing=train.calls[0].stops)
     _cut_pieces(course, path.restricted(restrictions), train)
-    points_m = course_of(railway, train).points.column("run_m").tolist() if restrictions else _points_m(path)
+    points_m = (
+        course_of(railway, train).points.column("run_m").tolist()
+        if restrictions
+        else _points_m(path, routes, occupations)
+    )
     grid = Grid()
     course.points.fill(len(points_m), run_m=points_m)
     complete(grid, course)
@@ -48,14 +53,15 @@ def _lay(railway: Railway, train: Train, restrictions: Restrictions) -> Course:
         points_m = sorted({*points_m, *grid.feet_m})
         course.points.fill(len(points_m), run_m=points_m)
         complete(grid, course)
-    _number_points(course, path, points_m)
+    course.calls.assign(np.searchsorted(points_m, path.calls_m))
+    _number_points(course, routes, occupations)
     course.legs.fill(len(path.legs), from_m=path.legs_m, heading=[heading_of(railway, leg) for leg in path.legs])
     return course
 
 
-def _points_m(path: Path) -> list[float]:
-    places_m = {*path.calls_m, *(own.clear_m for own in path.occupations if own.clear_m < math.inf)}
-    places_m.update(run_m for route in path.routes for run_m in (route.claim_m, route.signal_m))
+def _points_m(path: Path, routes: Sequence[Route], occupations: Sequence[Occupation]) -> list[float]:
+    places_m = {*path.calls_m, *(own.clear_m for own in occupations if own.clear_m < math.inf)}
+    places_m.update(run_m for route in routes for run_m in (route.claim_m, route.signal_m))
     length_m = path.length_m
     return sorted({0.0, length_m, *(run_m for run_m in places_m if 0 < run_m < length_m)})
 
@@ -100,23 +106,22 @@ def _limits_mps(path: Path, formation: Formation, starts_m: Sequence[float]) -> 
     return found
 
 
-def _number_points(course: Course, path: Path, places_m: list[float]) -> None:
-    points_m = np.array(places_m)
-    signals_m = [route.signal_m for route in path.routes]
-    course.calls.assign(points_m.searchsorted(path.calls_m))
+def _number_points(course: Course, routes: Sequence[Route], occupations: Sequence[Occupation]) -> None:
+    points_m = course.points.column("run_m")
+    signals_m = [route.signal_m for route in routes]
     course.routes.fill(
-        len(path.routes),
+        len(routes),
         signal_m=signals_m,
-        claim=points_m.searchsorted([route.claim_m for route in path.routes]),
+        claim=points_m.searchsorted([route.claim_m for route in routes]),
         signal=points_m.searchsorted(signals_m),
-        is_in_cab=[route.cab for route in path.routes],
+        is_in_cab=[route.cab for route in routes],
     )
-    sections, routes, enters_m, clears_m = zip(*path.occupations, strict=True)
+    sections, numbers, enters_m, clears_m = zip(*occupations, strict=True)
     course.occupations.fill(
         len(sections),
         enter_m=enters_m,
         section=sections,
-        route=routes,
+        route=numbers,
         clear=points_m.searchsorted(clears_m),
-        release_route=release_routes(path),
+        release_route=_release_routes(routes, occupations),
     )

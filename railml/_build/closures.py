@@ -10,7 +10,7 @@ from functools import cached_property
 from itertools import pairwise
 
 from ovm import Infrastructure, Path, Place, Railway, Train
-from ovm._railway.network import Leg
+from ovm._railway import Leg
 from railml._build.dating import Timing
 from railml._build.infrastructure import infrastructure
 from railml._build.stations import Stations

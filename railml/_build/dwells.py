@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ovm import Call, Path, Train
-from ovm._railway.marshalling import with_call
+from ovm._railway import with_call
 from railml._draft import CallDraft
 from railml._findings import Findings, Source
 from railml._options import Options

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ovm import Direction, Link, Place
-from ovm._railway.infrastructure import DeclaredRoute
+from ovm._railway import DeclaredRoute
 from railml._draft import Draft, Joint, RouteDraft
 
 _MAX_STEPS = 5000

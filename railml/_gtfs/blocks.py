@@ -26,7 +26,8 @@ def read_linked_trips(table: Table, trips: Mapping[str, Trip], feed: Feed, progr
         except values.BadValueError as error:
             feed.findings.warn("a transfer cannot be read, so it links no trips", source, str(error))
             continue
-        before, after = trips[from_id], trips[to_id]
+        before = trips[from_id]
+        after = trips[to_id]
         if _meet(before, after):
             feed.linked.setdefault(after, []).append(before)
         else:
@@ -62,7 +63,8 @@ class Blocks:
 
 def _meet(before: Trip, after: Trip) -> bool:
     """A train may also divide or be joined on its way."""
-    ends, begins = before.pattern.stops[-1].station, after.pattern.stops[0].station
+    ends = before.pattern.stops[-1].station
+    begins = after.pattern.stops[0].station
     return any(stop.station is begins for stop in before.pattern.stops[1:]) or any(
         stop.station is ends for stop in after.pattern.stops[:-1]
     )

@@ -22,7 +22,7 @@ from railml._gtfs.runs import Run, Visit, leave_out
 from railml._gtfs.stock import Stock
 from railml._gtfs.times import MOST_MOVED_S, workable
 from railml._options import Options
-from railml._workings.links import End, Ends
+from railml._workings import End, Ends
 
 _DIGEST_CHARACTERS = 6
 _MAX_RESTING = 2000

@@ -14,9 +14,7 @@ import numpy as np
 from ovm import Direction
 from railml._draft import KMH
 from railml._findings import Findings
-from railml._gtfs.feed import Pattern, Trip
-from railml._gtfs.hops import ROUNDING_S, one_of_each
-from railml._gtfs.runs import Booking, Diary, Run, Visit, standing
+from railml._gtfs import ROUNDING_S, Booking, Diary, Pattern, Run, Trip, Visit, one_of_each, standing
 from railml._lines.graph import Edge, Graph, Node
 from railml._lines.itineraries import Sides, Step
 from railml._lines.layovers import layovers

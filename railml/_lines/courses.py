@@ -9,8 +9,7 @@ from scipy.spatial import KDTree
 
 from railml._findings import Findings
 from railml._geo import Point, Polyline, apart_m
-from railml._gtfs.feed import Feed, Pattern, Station
-from railml._gtfs.hops import MOVE_STOP, hops_of, one_of_each
+from railml._gtfs import MOVE_STOP, Feed, Pattern, Station, hops_of, one_of_each
 from railml._lines.graph import Graph, Node
 from railml._options import Progress
 

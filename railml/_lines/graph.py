@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ovm import Direction
 from railml._findings import Source
 from railml._geo import Floats, Point, Polyline, angle_deg
-from railml._gtfs.feed import Station
+from railml._gtfs import Station
 
 WINDING = 1.1
 """A line whose course is not known is taken to be this much longer than the straight one."""
@@ -85,7 +85,7 @@ class Edge:
         return self.line.heading(self.line.length_m, self.line.length_m - _HEADING_M)
 
 
-class Way(NamedTuple):
+class Joining(NamedTuple):
     length_m: float
     nodes: tuple[Node, ...]
 
@@ -151,7 +151,7 @@ class Graph:
 
     def ways_from(
         self, start: Node, allowed: Callable[[Edge, Node, float], bool], may_turn: bool = False
-    ) -> Iterator[Way]:
+    ) -> Iterator[Joining]:
         """To each node, the nearest first. `allowed` is given an edge, its far node and the length to there."""
         tie = count()
         heap: list[tuple[float, int, tuple[Node, ...]]] = [(0.0, next(tie), (start,))]
@@ -161,7 +161,7 @@ class Graph:
             if (node := nodes[-1]) in reached:
                 continue
             reached.add(node)
-            yield Way(length_m, nodes)
+            yield Joining(length_m, nodes)
             behind = None if may_turn or len(nodes) < 2 else node.edges[nodes[-2]].heading_from(node)
             for onward, edge in node.edges.items():
                 further_m = length_m + edge.line.length_m

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ovm import Direction
 from railml._geo import angle_deg
-from railml._gtfs.feed import Pattern
+from railml._gtfs import Pattern
 from railml._lines.courses import calls_on
 from railml._lines.graph import Edge, Graph, Node
 

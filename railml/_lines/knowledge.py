@@ -9,7 +9,7 @@ import numpy as np
 
 from ovm import Direction
 from railml._findings import Findings, InputError, Source
-from railml._lines.facts import LineFacts, ListedSignal, Span, Spot
+from railml._line_facts import LineFacts, ListedSignal, Span, Spot
 from railml._lines.graph import Edge, Graph, Limit, Node, Post
 
 _SNAP_M = 500.0

@@ -4,9 +4,7 @@ from collections import defaultdict
 
 from railml._draft import Draft
 from railml._findings import InputError
-from railml._gtfs.feed import Feed, Pattern
-from railml._gtfs.runs import Run, is_sound, leave_out
-from railml._gtfs.stock import Stock
+from railml._gtfs import Feed, Pattern, Run, Stock, is_sound, leave_out
 from railml._lines.allocation import Allocation
 from railml._lines.courses import add_places, courses_of
 from railml._lines.graph import WINDING, Graph, Node

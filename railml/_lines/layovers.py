@@ -7,9 +7,7 @@ from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 
-from railml._gtfs.calendar import Days
-from railml._gtfs.feed import Pattern, Trip
-from railml._gtfs.runs import Booking
+from railml._gtfs import Booking, Days, Pattern, Trip
 from railml._lines.graph import Node
 from railml._lines.itineraries import Step
 from railml._options import Options

@@ -6,7 +6,7 @@ from itertools import count
 from string import ascii_uppercase
 
 from ovm import Direction
-from railml._gtfs.runs import Booking, Diary
+from railml._gtfs import Booking, Diary
 from railml._lines.graph import Node
 
 _MAX_TRACKS = 40

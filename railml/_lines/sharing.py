@@ -11,9 +11,9 @@ import numpy as np
 
 from railml._draft import KMH
 from railml._geo import Polyline, apart_m
-from railml._gtfs.hops import ROUNDING_S
+from railml._gtfs import ROUNDING_S
 from railml._lines.courses import Course
-from railml._lines.graph import Edge, Graph, Node, Way
+from railml._lines.graph import Edge, Graph, Joining, Node
 from railml._options import Progress
 
 _BESIDE_M = 300.0
@@ -48,7 +48,7 @@ def share(graph: Graph, courses: Sequence[Course], progress: Progress) -> None:
                 break
 
 
-def _existing_way(graph: Graph, course: Course) -> Way | None:
+def _existing_way(graph: Graph, course: Course) -> Joining | None:
     line = course.line
     if course.traced:
         longest_m = line.length_m * _SHAPE_DETOUR + _BESIDE_M

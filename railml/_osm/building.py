@@ -9,9 +9,7 @@ from ovm import Direction, Link
 from railml._draft import KMH, Draft, StationDraft
 from railml._findings import InputError, Source
 from railml._geo import Atlas, Point, apart_m
-from railml._gtfs.feed import Feed, Station
-from railml._gtfs.routes import METRO_TYPES
-from railml._gtfs.runs import Run
+from railml._gtfs import METRO_TYPES, Feed, Run, Station
 from railml._options import Options, Progress
 from railml._osm.berths import Berths, mark_berth
 from railml._osm.chains import Chain, chains_of
@@ -19,7 +17,7 @@ from railml._osm.coverage import Coverage
 from railml._osm.directions import add_directions
 from railml._osm.junctions import Heading, Junctions
 from railml._osm.mileage import add_mileage
-from railml._osm.reader import RailMap, Way
+from railml._osm.reader import OsmWay, RailMap
 from railml._osm.router import Router
 from railml._osm.runs import Traffic
 from railml._osm.signals import Blocks, add_detectors, add_mapped_signals
@@ -86,7 +84,7 @@ def build_on_map(draft: Draft, found: RailMap, feed: Feed | None, options: Optio
     return traffic.runs
 
 
-def _wanted_ways(found: RailMap, feed: Feed | None) -> list[Way]:
+def _wanted_ways(found: RailMap, feed: Feed | None) -> list[OsmWay]:
     """A country's map is cut down to the region of the feed."""
     metro = feed is not None and any(trip.route.type in METRO_TYPES for trip in feed.trips)
     ways = [way for way in found.ways if len(way.nodes) > 1 and (metro or way.tags.use != "subway")]

@@ -12,7 +12,7 @@ from ovm import Direction
 from railml._draft import TrackDraft
 from railml._findings import Source
 from railml._geo import Floats, Polyline, angle_deg, unit
-from railml._osm.reader import Ids, RailMap, Way
+from railml._osm.reader import Ids, OsmWay, RailMap
 from railml._osm.tags import NodeTags, Use, WayTags
 
 SHARPEST_DEG = 50.0
@@ -59,7 +59,7 @@ class Chain:
 
 
 class _Piece(NamedTuple):
-    way: Way
+    way: OsmWay
     nodes: Ids
     along: Direction
 
@@ -67,7 +67,7 @@ class _Piece(NamedTuple):
         return _Piece(self.way, self.nodes[::-1], self.along.opposite)
 
 
-def chains_of(found: RailMap, ways: Sequence[Way]) -> list[Chain]:
+def chains_of(found: RailMap, ways: Sequence[OsmWay]) -> list[Chain]:
     pieces = list(_pieces(found, ways))
     starting: dict[int, list[tuple[int, _Piece]]] = defaultdict(list)
     for index, piece in enumerate(pieces):
@@ -97,7 +97,7 @@ def chains_of(found: RailMap, ways: Sequence[Way]) -> list[Chain]:
     return chains
 
 
-def _pieces(found: RailMap, ways: Sequence[Way]) -> Iterator[_Piece]:
+def _pieces(found: RailMap, ways: Sequence[OsmWay]) -> Iterator[_Piece]:
     """Ways are cut where another touches them, and where the extract lacks a node."""
     uses = np.bincount(found.node_ids.searchsorted(np.concatenate([way.nodes for way in ways])))
     seen: set[tuple[int, int, int]] = set()

@@ -9,8 +9,7 @@ from scipy.spatial import KDTree
 
 from railml._findings import Findings
 from railml._geo import Atlas, Point, apart_m, spelt
-from railml._gtfs.feed import Pattern, Station
-from railml._gtfs.hops import MOVE_STOP
+from railml._gtfs import MOVE_STOP, Pattern, Station
 from railml._osm.berths import REACH_M, Berth
 from railml._osm.router import Router
 

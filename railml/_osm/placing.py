@@ -6,19 +6,18 @@ from typing import NamedTuple
 
 from ovm import Direction
 from railml._geo import Point, spelt
-from railml._gtfs.feed import Station, Stop, Trip
-from railml._gtfs.runs import Booking, Diary, standing
+from railml._gtfs import Booking, Diary, Station, Stop, Trip, standing
 from railml._osm.berths import Berth
 from railml._osm.coverage import Part
 from railml._osm.junctions import Heading
-from railml._osm.router import Router, Spot, Way
+from railml._osm.router import Passage, Router, Spot
 
 _REVERSAL_S = 400.0
 _NO_PLATFORM_S = 150.0
 _OFF_STOP_S_PER_M = 0.1
 _OTHER_PLATFORM_S = 900.0
 _TAKEN_S = 240.0
-_NO_EDGE = Way(1e6, ())
+_NO_EDGE = Passage(1e6, ())
 """A train that cannot reach the edge of the map from one track takes another from which it can."""
 _SHORT_BERTH_M = 150.0
 _SHORT_BERTH_S = 60.0
@@ -107,11 +106,11 @@ class Placer:
 
     def _edges(
         self,
-        find: Callable[[Point, Sequence[Berth], float], dict[Spot, Way]],
+        find: Callable[[Point, Sequence[Berth], float], dict[Spot, Passage]],
         beyond: Station | None,
         station: Station,
         top_mps: float,
-    ) -> dict[Spot, Way]:
+    ) -> dict[Spot, Passage]:
         return {} if beyond is None or beyond.point is None else find(beyond.point, self._berths[station], top_mps)
 
     def _costs_s(self, stop: Stop, booking: Booking | None, usual: Container[Berth] | None) -> dict[Berth, float]:

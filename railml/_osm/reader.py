@@ -33,7 +33,7 @@ _DELETED = re.compile(r"""<(node|way|relation)\s[^<>]*action=["']delete["'][^<>]
 Ids = NDArray[np.int64]
 
 
-class Way(NamedTuple):
+class OsmWay(NamedTuple):
     id: int
     nodes: Ids
     tags: WayTags
@@ -45,7 +45,7 @@ class RailMap:
     """`node_ids` is sorted, and `points` has a row for each, which is NaN for a node that the extract lacks."""
 
     findings: Findings = field(default_factory=Findings)
-    ways: list[Way] = field(default_factory=list)
+    ways: list[OsmWay] = field(default_factory=list)
     platforms: list[Polyline] = field(default_factory=list)
     tagged: dict[int, NodeTags] = field(default_factory=dict)
     node_ids: Ids = field(default_factory=lambda: np.empty(0, np.int64))
@@ -98,7 +98,7 @@ class _Reader:
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._map = RailMap()
-        self._ways: dict[int, Way] = {}
+        self._ways: dict[int, OsmWay] = {}
         self._platforms: dict[int, Ids] = {}
         self._kinds: dict[WayTags, WayTags] = {}
         self._located = array("q")
@@ -129,7 +129,7 @@ class _Reader:
                 self._progress(f"Reading the ways of {path.name}: {count:,}", None)
             tags = dict(way.tags)
             if (kind := way_tags(tags)) is not None:
-                self._ways[way.id] = Way(
+                self._ways[way.id] = OsmWay(
                     way.id, self._nodes_of(way, path), self._kinds.setdefault(kind, kind), str(path)
                 )
                 yield self._ways[way.id].nodes

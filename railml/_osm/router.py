@@ -44,7 +44,7 @@ class Spot(NamedTuple):
         return Spot(self.berth, self.direction.opposite)
 
 
-class Way(NamedTuple):
+class Passage(NamedTuple):
     """From the chain that it starts on to the one that it ends on."""
 
     cost_s: float
@@ -65,13 +65,13 @@ class _Entered(NamedTuple):
     pos_m: float
     before: "_Entered | None"
 
-    def way(self, cost_s: float) -> Way:
+    def way(self, cost_s: float) -> Passage:
         headings = []
         step: _Entered | None = self
         while step is not None:
             headings.append(step.heading)
             step = step.before
-        return Way(cost_s, tuple(reversed(headings)))
+        return Passage(cost_s, tuple(reversed(headings)))
 
 
 _Pace = Callable[[Heading], float]
@@ -89,11 +89,11 @@ class Router:
             and (node not in tagged or tagged[node].kind != "buffer_stop")
         }
         """Where a line may go on beyond the map."""
-        self._ways: dict[Hashable, dict[Spot, Way]] = {}
+        self._ways: dict[Hashable, dict[Spot, Passage]] = {}
         self._pace = cache(_pace)
         self._strays = cache(_strays)
 
-    def ways(self, start: Spot, goals: Sequence[Berth], top_mps: float, shape: Polyline | None) -> dict[Spot, Way]:
+    def ways(self, start: Spot, goals: Sequence[Berth], top_mps: float, shape: Polyline | None) -> dict[Spot, Passage]:
         """A shape is looked at only if the quickest way strays from it, so that most trips share their searches."""
         if (key := (start, goals[0], top_mps)) not in self._ways:
             self._ways[key] = self._from(start, goals, top_mps, lambda heading: self._pace(heading, top_mps))
@@ -104,23 +104,23 @@ class Router:
             return self._pace(heading, top_mps) * (_OFF_SHAPE_FACTOR if self._strays(heading.chain, shape) else 1.0)
 
         if (key, shape) not in self._ways:
-            best = min(self._ways[key].values(), key=lambda way: way.cost_s, default=Way(0.0, ()))
+            best = min(self._ways[key].values(), key=lambda way: way.cost_s, default=Passage(0.0, ()))
             strays = any(self._strays(heading.chain, shape) for heading in best.headings[1:-1])
             self._ways[key, shape] = self._from(start, goals, top_mps, along_shape) if strays else self._ways[key]
         return self._ways[key, shape]
 
-    def ways_in(self, beyond: Point, goals: Sequence[Berth], top_mps: float) -> dict[Spot, Way]:
+    def ways_in(self, beyond: Point, goals: Sequence[Berth], top_mps: float) -> dict[Spot, Passage]:
         """On to the map from a point beyond it."""
         if (key := ("in", beyond.tobytes(), goals[0], top_mps)) not in self._ways:
             self._ways[key] = self._from_edge(beyond, goals, top_mps, lambda heading: self._pace(heading, top_mps))
         return self._ways[key]
 
-    def ways_out(self, beyond: Point, starts: Sequence[Berth], top_mps: float) -> dict[Spot, Way]:
+    def ways_out(self, beyond: Point, starts: Sequence[Berth], top_mps: float) -> dict[Spot, Passage]:
         """Off the map towards a point beyond it. They are sought backwards, so that one search serves every berth."""
         if (key := ("out", beyond.tobytes(), starts[0], top_mps)) not in self._ways:
             found = self._from_edge(beyond, starts, top_mps, lambda heading: self._pace(heading.turned(), top_mps))
             self._ways[key] = {
-                spot.turned(): Way(way.cost_s, tuple(heading.turned() for heading in reversed(way.headings)))
+                spot.turned(): Passage(way.cost_s, tuple(heading.turned() for heading in reversed(way.headings)))
                 for spot, way in found.items()
             }
         return self._ways[key]
@@ -140,10 +140,10 @@ class Router:
         index = int(lengths_m.argmin())
         return Gap(near[index], far[nearest[index]], _point(near[index]), float(lengths_m[index]))
 
-    def _from(self, start: Spot, goals: Sequence[Berth], top_mps: float, pace: _Pace) -> dict[Spot, Way]:
+    def _from(self, start: Spot, goals: Sequence[Berth], top_mps: float, pace: _Pace) -> dict[Spot, Passage]:
         return self._search([_standing(start)], goals, top_mps, pace, _longest_m(start, goals[0]))
 
-    def _from_edge(self, beyond: Point, goals: Sequence[Berth], top_mps: float, pace: _Pace) -> dict[Spot, Way]:
+    def _from_edge(self, beyond: Point, goals: Sequence[Berth], top_mps: float, pace: _Pace) -> dict[Spot, Passage]:
         """Only by an end that lies no further from there than the station does."""
         furthest_m = apart_m(goals[0].point, beyond) + _BEHIND_STATION_M
         starts = [
@@ -155,9 +155,9 @@ class Router:
 
     def _search(
         self, starts: Sequence[_Entered], goals: Sequence[Berth], top_mps: float, pace: _Pace, longest_m: float
-    ) -> dict[Spot, Way]:
+    ) -> dict[Spot, Passage]:
         berths = {berth.chain: berth for berth in goals}
-        found: dict[Spot, Way] = {}
+        found: dict[Spot, Passage] = {}
         give_up_s = math.inf
         for least_s, step in self._explore(starts, goals[0], top_mps, pace, longest_m):
             if least_s > give_up_s:

@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 from railml._draft import Draft, StationDraft
-from railml._gtfs.feed import Feed, Pattern, Route, Station, Trip
-from railml._gtfs.runs import Run, Visit, is_sound, leave_out
-from railml._gtfs.stock import Stock
+from railml._gtfs import Feed, Pattern, Route, Run, Station, Stock, Trip, Visit, is_sound, leave_out
 from railml._options import Options, Progress
 from railml._osm.berths import Berth
 from railml._osm.coverage import Coverage, Part

@@ -10,6 +10,8 @@ from railml._v2.timetable import TimetableReader
 from railml._v2.tracks import TrackReader
 from railml._xml import Document
 
+__all__ = ["Reader"]
+
 
 class Reader:
     """Takes any number of documents, whose references may point at each other, and is then finished."""

@@ -15,6 +15,8 @@ from railml._v3.timetable import TimetableReader
 from railml._v3.topology import TopologyReader
 from railml._xml import Document, Element
 
+__all__ = ["Reader"]
+
 
 class Reader:
     """Takes any number of documents, whose references may point at each other, and is then finished."""

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ovm import Handover, Railway, Train
-from ovm._railway.marshalling import marshalled, with_call
-from ovm._railway.stays import Passing, Stop, passings_of
+from ovm._railway import Passing, Stop, marshalled, passings_of, with_call
 from railml._options import Options
 from railml._workings.links import Ends, guessed, resolved, wanted
 from railml._workings.platforms import Platforms
@@ -129,7 +128,8 @@ class _Linker:
         return self.trains[taker.key]._leaves_s(taker.call) - self.trains[giver.key]._arrives_s(giver.call)
 
     def _note(self, kind: str, passing: Passing) -> None:
-        giver, taker = self.trains[passing.giver.key], self.trains[passing.taker.key]
+        giver = self.trains[passing.giver.key]
+        taker = self.trains[passing.taker.key]
         station = self._railway.infrastructure.station_name(taker.calls[passing.taker.call].station)
         self._assume(kind, taker, f"{giver.number} to {taker.number} at {station}")
 
@@ -141,7 +141,8 @@ def _stabled(passing: Passing) -> Passing:
 def _reverses(railway: Railway, passing: Passing) -> bool:
     """Stock that comes back from a siding has changed ends at least once."""
     giver, taker, handover = passing
-    came, goes = railway.paths[giver.key], railway.paths[taker.key]
+    came = railway.paths[giver.key]
+    goes = railway.paths[taker.key]
     arrived = came.place(came.calls_m[giver.call] - 0.01)
     leaving = goes.place(goes.calls_m[taker.call] + 0.01)
     return handover.stabled or (arrived.track == leaving.track and arrived.direction is not leaving.direction)

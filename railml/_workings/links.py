@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ovm import Handover, Railway, Train
 from ovm._cycle import stop_at
-from ovm._railway.stays import Passing, Stop, giving_call
+from ovm._railway import Passing, Stop, giving_call
 from railml._options import Options
 
 _LONGEST_LAYOVER_S = 20 * 3600.0

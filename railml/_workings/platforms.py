@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ovm import Path, Railway, Train
-from ovm._railway.marshalling import is_fair, with_call
-from ovm._railway.stays import Stop
+from ovm._railway import Stop, is_fair, with_call
 
 _APPROACH_S = 60.0
 _CLEARING_S = 45.0

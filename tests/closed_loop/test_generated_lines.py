@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from das_emulator import Faults, Scenario
-from ovm import plan, Rules
+from ovm import Rules, plan
 from tests.lines import KINDS, generate, generate_sound, random_delays
 from tools._bench.plain_cycle import plain_plan
 from tools._simulation import simulate

@@ -3,7 +3,7 @@
 import pytest
 
 from das_emulator import Scenario
-from ovm import plan, Railway, Rules
+from ovm import Railway, Rules, plan
 from ovm._cycle import Planner
 from tests.closed_loop.test_advice import ENDS
 from tests.lines import EXPRESS, formation, plain_line, timed

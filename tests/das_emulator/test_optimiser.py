@@ -5,7 +5,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from das_emulator._driving.problem import TABLE_MPS, Traction, Way
+from das_emulator._driving.problem import TABLE_MPS, Terrain, Traction
 from das_emulator._driving.profile import Gate, best_profile, nodes_m
 
 SPEEDS = np.arange(0, 45, TABLE_MPS)
@@ -18,7 +18,7 @@ def simple(drag=0.0, regeneration=0.0):
 
 def line(length_m=10_000, slopes=None, step_m=20):
     run_m = nodes_m([0, length_m], step_m)
-    return Way(
+    return Terrain(
         run_m,
         np.zeros(len(run_m)) if slopes is None else slopes(run_m),
         np.full(len(run_m), 40.0),

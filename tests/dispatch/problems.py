@@ -3,8 +3,8 @@
 import json
 from random import Random
 
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem
+from ovm._dispatch.model.operations import Cost, Operation
+from ovm._dispatch.model.problem import Problem
 from tests.dispatch.checker import objective
 from tools._input.displib import read_problem
 

@@ -5,11 +5,11 @@ import pytest
 from ovm import Snapshot, TrainState, propose
 from ovm._dispatch.areas.coordinator import Coordinator
 from ovm._dispatch.areas.local import solve
-from ovm._dispatch.areas.partition import Area, Partition, partition
-from ovm._dispatch.audit import fault
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.search import Search
+from ovm._dispatch.areas.partitioning import Area, Partition, partition
+from ovm._dispatch.model.audit import fault
+from ovm._dispatch.model.operations import Cost, Operation
+from ovm._dispatch.model.problem import Problem
+from ovm._dispatch.strategies.search.search import Search
 from tests.gateway import overtaking
 from tools._bench.areas import problems
 from tools._input.site import SCENARIOS

@@ -1,7 +1,7 @@
 import json
 
-from ovm._dispatch.audit import fault
-from ovm._dispatch.model import Schedule
+from ovm._dispatch.model.audit import fault
+from ovm._dispatch.model.operations import Schedule
 from tests.dispatch.problems import generated
 from tools._bench.rescheduling import timetable
 

@@ -2,10 +2,10 @@ from random import Random
 
 import pytest
 
-from ovm._dispatch.graph.arrays import DUE, FROM, HEAD, LEAST, LENGTH, SECOND, TAIL, TO, WEIGHT
-from ovm._dispatch.graph.graph import Graph
-from ovm._dispatch.graph.selection import FORCED, select_all
-from ovm._dispatch.problem import Problem
+from ovm._dispatch.model.graph.arrays import DUE, FROM, HEAD, LEAST, LENGTH, SECOND, TAIL, TO, WEIGHT
+from ovm._dispatch.model.graph.graph import Graph
+from ovm._dispatch.model.graph.selection import FORCED, select_all
+from ovm._dispatch.model.problem import Problem
 from ovm._dispatch.strategies.baselines import first_come
 from tests.dispatch.problems import problem_of, tangled, train
 

@@ -3,8 +3,8 @@ import math
 
 import pytest
 
-from ovm._dispatch.model import build
-from ovm._dispatch.search import Search
+from ovm._dispatch.model.operations import build
+from ovm._dispatch.strategies.search.search import Search
 from tests.dispatch.checker import objective
 from tests.dispatch.problems import generated, tangled
 from tools._input.displib import read_problem

@@ -4,9 +4,9 @@ from random import Random
 
 import pytest
 
-from ovm._dispatch.audit import fault
-from ovm._dispatch.model import Schedule
-from ovm._dispatch.problem import Problem
+from ovm._dispatch.model.audit import fault
+from ovm._dispatch.model.operations import Schedule
+from ovm._dispatch.model.problem import Problem
 from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
 from ovm._dispatch.strategies.pert import RULES, OrderRule
 from tests.dispatch.checker import objective

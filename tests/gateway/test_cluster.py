@@ -11,8 +11,8 @@ import pytest
 from gateway._cluster.areas import AreaSolver
 from gateway._cluster.executor import Cluster, ClusterError, Executor
 from ovm._dispatch.areas.coordinator import Coordinator, one_by_one
-from ovm._dispatch.areas.partition import partition
-from ovm._dispatch.audit import fault
+from ovm._dispatch.areas.partitioning import partition
+from ovm._dispatch.model.audit import fault
 from tests.gateway import jobs
 from tools._bench.areas import problems
 

@@ -13,8 +13,8 @@ from gateway._control import stream
 from gateway._control.api import Control, token_digest
 from gateway._control.service import Desk
 from gateway._service.clock import Clock
-from gateway._service.worker import CycleError
 from gateway._service.server import Server
+from gateway._service.worker import CycleError
 from tests.gateway.bench import CAB, Bench, T, report
 
 TOKEN = {"Authorization": "Bearer sesame"}

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway import RefusalCode, verify
-from gateway._ground.checkpoint import checkpoint
+from gateway._ground.checkpoints import checkpoint
 from gateway._ground.units import Permit
 from tests.gateway.bench import CAB, Bench, T, follow_railway, report
 

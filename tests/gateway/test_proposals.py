@@ -6,9 +6,9 @@ from itertools import groupby
 
 import pytest
 
-from gateway._capture.replay import Replay
 from gateway._ground.board import StaleProposalError, UnknownProposalError
 from gateway._ground.commands import Accept, Reject
+from gateway._replay.replay import Replay
 from gateway._store.store import Store
 from ovm import Call, Measures, propose
 from tests.gateway import overtaking

@@ -10,7 +10,7 @@ import pytest
 from das_emulator import Scenario, World
 from gateway._capture.reader import Capture
 from gateway._capture.recorder import Recorder
-from gateway._capture.replay import Replay
+from gateway._replay.replay import Replay
 from gateway._service.clock import Clock
 from gateway._service.server import Server, stop
 from gateway._store.store import Store

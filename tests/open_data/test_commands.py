@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
+from gateway._site.settings import Settings
 from ovm import Direction
 from tests.open_data.files import WEEKS, Map, run_day, trains_of, write_feed
 from tools._generate import open_data
-from tools._input.settings import Settings
 from tools._input.site import open_site
 
 TRIPS = {"local": "A 8:00 B 8:06 C 8:12 D 8:18", "express": "A 8:10 D 8:21"}

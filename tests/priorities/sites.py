@@ -4,9 +4,9 @@ import datetime as dt
 import shutil
 from functools import cache
 
+from gateway._site.priorities import read_book
 from gateway._store.store import Store
 from tests.gateway.bench import Bench
-from tools._input.priorities import read_book
 from tools._input.site import SCENARIOS, open_site
 
 MIXED = SCENARIOS / "mixed"

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from gateway._priorities.book import Key, RuleError
+from gateway._ground.book import Key, RuleError
 from gateway._priorities.loading import load
 from gateway._store.schema import MIGRATIONS, open_database
 from railml import InputError

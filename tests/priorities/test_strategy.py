@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from ovm import Dispatching, propose
-from ovm._dispatch.priorities import ELSEWHERE, Priorities
+from ovm._dispatch.model.priorities import ELSEWHERE, Priorities
+from ovm._dispatch.model.regime import DelayPenalty, Regime, penalty
 from ovm._dispatch.proposals.day import Day
-from ovm._dispatch.regime import DelayPenalty, Regime, penalty
 from tests.dispatch.test_proposals import Run, behind_the_freight, freight_and_intercity
 
 

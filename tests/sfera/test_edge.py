@@ -8,8 +8,8 @@ from random import Random
 import numpy as np
 import pytest
 
+from gateway._ground.sfera_terms import Terms
 from gateway._sfera import edge, reading
-from gateway._sfera.terms import Terms
 from gateway._store.store import Store
 from ovm import Restriction
 from tests.gateway.bench import TABLE, Bench, T, follow_railway

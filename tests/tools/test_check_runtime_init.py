@@ -4,9 +4,9 @@ import tomllib
 
 import pytest
 
+from gateway._site.settings import Settings
 from tests.gateway.bench import Bench, T, report
 from tests.railml.documents import call, document, infrastructure, part, timetable, track
-from tools._input.settings import Settings
 from tools._input.site import open_site
 
 

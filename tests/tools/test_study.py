@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ovm import Railway, timetable_conflicts
-from ovm._dispatch.problem import Problem
+from ovm._dispatch.model.problem import Problem
 from tests.dispatch.problems import generated
 from tests.lines import LOCAL, network, timed, track
 from tools._bench.capacity import trains_an_hour

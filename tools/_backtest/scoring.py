@@ -7,12 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gateway._ground.events import Passage
-from gateway._ground.ground import Ground
-from gateway._service.gateway import Gateway
-from ovm._experience.booked import Booked
-from ovm._experience.run import Estimate
+from gateway._ground import Ground, Passage
+from gateway._service import Gateway
 from ovm._compiled import Floats
+from ovm._experience import Booked, Estimate
 from tools._input.observations import Actual
 
 HORIZONS_MIN = ((0, 5), (5, 10), (10, 30), (30, 60), (60, 120))

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ovm import Train
-from ovm._experience.run import Estimate
+from ovm._experience import Estimate
 from tools._show.terminal import csv_cell
 
 

@@ -5,34 +5,38 @@ import time
 from collections.abc import Sequence
 from contextlib import closing
 
-from gateway._cluster.areas import AreaSolver
-from gateway._cluster.executor import Cluster
+from gateway._cluster import AreaSolver, Cluster
 from ovm import Dispatching, Snapshot
 from ovm._cycle import Outlook
-from ovm._dispatch.areas.coordinator import Coordinator
-from ovm._dispatch.areas.local import HEATS
-from ovm._dispatch.areas.partition import partition
-from ovm._dispatch.audit import fault
-from ovm._dispatch.graph.graph import Graph
-from ovm._dispatch.model import Schedule
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.proposals.proposing import compile_proposals
-from ovm._dispatch.proposals.terms import USUAL_PASSENGERS
-from ovm._dispatch.proposals.window import Window
-from ovm._dispatch.search import Search
-from ovm._dispatch.strategies.catalogue import construct
+from ovm._dispatch import (
+    HEATS,
+    USUAL_PASSENGERS,
+    Coordinator,
+    Graph,
+    Problem,
+    Schedule,
+    Search,
+    Window,
+    compile_proposals,
+    construct,
+    fault,
+    partition,
+)
 from tools._bench.traffic import LATEST_S, reports, trajectories
 from tools._generate.country import NOON_S, country
 from tools._show.terminal import note
 
-REGIONS, SEEDS, ROUNDS = 24, 5, 24_000
+REGIONS = 24
+SEEDS = 5
+ROUNDS = 24_000
 """The rounds of the search are shared among the areas."""
 _TRIALS = 4
 
 
 def problems(regions: int, seeds: Sequence[int]) -> list[tuple[Problem, Schedule]]:
     """The next hour as the gateway would see it at noon, and its schedule by first come, first served."""
-    railway, found = country(regions, NOON_S - LATEST_S, NOON_S + 1800), []
+    railway = country(regions, NOON_S - LATEST_S, NOON_S + 1800)
+    found = []
     for seed in seeds:
         states = dict(reports(trajectories(railway, seed), NOON_S))
         cycle = Outlook(railway, Snapshot(time_s=NOON_S, states=states, fitted=frozenset(railway.trains)))
@@ -57,13 +61,16 @@ def _single(problem: Problem, start: Schedule, seconds: float) -> float:
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     note("Generating the country ...")
     compile_proposals()
-    cases, rows = problems(max(round(REGIONS * scale), 4), range(1, max(round(SEEDS * scale), 1) + 1)), []
+    cases = problems(max(round(REGIONS * scale), 4), range(1, max(round(SEEDS * scale), 1) + 1))
+    rows = []
     with closing(AreaSolver(Cluster(1), 600)) as one, closing(AreaSolver(Cluster(2), 600)) as two:
         for count in (4, 16):
             runs = []
             for problem, start in cases:
                 note(f"{count} areas ...")
-                walls_s, schedules, solvers = [], [], (one, two)
+                walls_s = []
+                schedules = []
+                solvers = (one, two)
                 for solver in solvers:
                     solver.join()
                     solver.worked_s = 0.0

@@ -11,7 +11,7 @@ from collections.abc import Hashable, Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
 
-from ovm._dispatch.model import NEVER, Operation, Schedule
+from ovm._dispatch import NEVER, Operation, Schedule
 
 MOST_PAIRS = 1_500_000
 _BEYOND_HINT_S = 3600

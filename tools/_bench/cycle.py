@@ -153,7 +153,7 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     with _apart() as process:
         rows.append(dict.fromkeys(rows[0]) | process.submit(_queues, round(_IN_QUEUES * scale)).result())
     title = (
-        "Wall time of a cycle. Every train reports anew before each, and a fifth are late. The first has no plan before\n"
-        "it. The plain algorithm gave the same plan. The floor reads each report and tests it against its bounds."
+        "Wall time of a cycle. Every train reports anew before each, and a fifth are late. The first has no plan\n"
+        "before it. The plain algorithm gave the same plan. The floor tests each report against its bounds."
     )
     return title, rows

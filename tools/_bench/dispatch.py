@@ -5,12 +5,11 @@ import statistics
 from collections import defaultdict
 from pathlib import Path
 
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, Strategy
+from gateway._site import read_rows
+from ovm._dispatch import CONSTRUCTIVE, Problem, Strategy
 from railml import InputError
 from tools._bench.cp_sat import solve_with_cp_sat
 from tools._input.displib import read_problem
-from tools._input.table import read_rows
 from tools._show.terminal import note
 from tools._solving import checked, compile_search, compile_strategies, solve_by
 
@@ -39,7 +38,8 @@ def measure(scale: float, data: Path | None) -> tuple[str, list[dict[str, object
     compile_strategies()
     rows: list[dict[str, object]] = []
     for size, cases in sets.items():
-        seconds, gaps = _SECONDS.get(size, 60.0) * scale, dict[str, list[float]]()
+        seconds = _SECONDS.get(size, 60.0) * scale
+        gaps = dict[str, list[float]]()
         for name, best in cases:
             note(f"{name}, {seconds:g} s ...")
             costs = _costs(Problem(read_problem(folder / "instances" / f"{name}.json")), seconds, peer)

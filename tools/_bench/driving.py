@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
-from das_emulator._driving.problem import TABLE_MPS, Traction, Way
-from das_emulator._driving.profile import best_profile, nodes_m
+from das_emulator._driving import TABLE_MPS, Terrain, Traction, best_profile, nodes_m
+from gateway._site import read_text
 from railml import InputError
-from tools._input.text import read_text
 from tools._show.terminal import note
 
-_STEP_M, _FEWEST_STEPS = 19.9, 800
+_STEP_M = 19.9
+_FEWEST_STEPS = 800
 
 
 class _Model(BaseModel):
@@ -60,12 +60,12 @@ class Case(BaseModel):
     path: _Path
 
 
-def problem(case: Case, model: str) -> tuple[Traction, Way]:
-    train, sections, etas = case.train, case.path.sections, case.reference[model]
-    speeds_mps, inertia_kg = (
-        np.arange(0, train.max_speed_mps + 2, TABLE_MPS),
-        train.mass_kg * train.rotating_mass_factor,
-    )
+def problem(case: Case, model: str) -> tuple[Traction, Terrain]:
+    train = case.train
+    sections = case.path.sections
+    etas = case.reference[model]
+    speeds_mps = np.arange(0, train.max_speed_mps + 2, TABLE_MPS)
+    inertia_kg = train.mass_kg * train.rotating_mass_factor
     electric_n = np.minimum(train.electric_n, train.electric_w / speeds_mps.clip(0.01))
     traction = Traction(
         np.minimum(train.pull_n, train.pull_w / speeds_mps.clip(0.01)) / inertia_kg,
@@ -84,7 +84,9 @@ def problem(case: Case, model: str) -> tuple[Traction, Way]:
         np.array([section.gradient_permille for section in sections]) / 1000 * case.g_mps2 / train.rotating_mass_factor
     )
     limit_mps = np.minimum(limits_mps[ahead], limits_mps[behind])
-    return traction, Way(run_m, slopes[ahead], limit_mps, np.ones(len(run_m)), case.start_speed_mps, case.end_speed_mps)
+    return traction, Terrain(
+        run_m, slopes[ahead], limit_mps, np.ones(len(run_m)), case.start_speed_mps, case.end_speed_mps
+    )
 
 
 def measure(scale: float, data: Path | None) -> tuple[str, list[dict[str, Any]]]:

@@ -14,7 +14,11 @@ from tools._bench.sumo_files import sumo_command
 from tools._generate.timetable import leaving, service
 from tools._show.terminal import note
 
-_TRAINS, _LENGTH_M, _BLOCK_M, _HEADWAY_S, _START_S = 50, 200_000, 2000, 180, 1_781_503_200
+_TRAINS = 50
+_LENGTH_M = 200_000
+_BLOCK_M = 2000
+_HEADWAY_S = 180
+_START_S = 1_781_503_200
 _ROUNDS = 5
 
 
@@ -50,7 +54,8 @@ def _row(name: str, simulated_s: float, took_s: float, arrived: int) -> dict[str
 
 def _ours(railway: Railway, scenario: Scenario, name: str) -> dict[str, object]:
     world = World(railway, scenario)
-    start_s, started_s = world.time_s, time.perf_counter()
+    start_s = world.time_s
+    started_s = time.perf_counter()
     while not world.done:
         world.step()
     return _row(
@@ -59,7 +64,8 @@ def _ours(railway: Railway, scenario: Scenario, name: str) -> dict[str, object]:
 
 
 def _sumo(railway: Railway) -> dict[str, object]:
-    sumo, arrived = importlib.import_module("libsumo"), 0
+    sumo = importlib.import_module("libsumo")
+    arrived = 0
     with tempfile.TemporaryDirectory() as folder:
         sumo.start(sumo_command(railway, {}, Path(folder), 1.0)[0])
         started_s = time.perf_counter()

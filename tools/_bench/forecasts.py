@@ -9,7 +9,7 @@ from statistics import mean
 from typing import NamedTuple
 
 from railml import InputError
-from tools._backtest.play import Player
+from tools._backtest.feeding import Player
 from tools._backtest.scoring import Scoring
 from tools._bench import recorded_days
 from tools._bench.recorded_days import Recording

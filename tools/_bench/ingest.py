@@ -16,16 +16,19 @@ from pathlib import Path
 
 import asyncio_dgram
 
-from gateway._service.server import bound
+from gateway._service import bound
 from tools._bench.lines import HEADWAY_S, LEG_M, LEG_S, write_lines
 from tools._bench.processes import Served, resident_mb, serving
 from tools._show.terminal import note
 
-UNITS, PER_S, SECONDS = 2000, 10_000, 30
+UNITS = 2000
+PER_S = 10_000
+SECONDS = 30
 _PER_LINE = 10
 _START_S = 1_781_481_600 + _PER_LINE * HEADWAY_S
 """On 15 June 2026, when the last train of each line has left."""
-_HEAD, _BODY = struct.Struct("!4sBBBBIIQ"), struct.Struct("!BIHHBI")
+_HEAD = struct.Struct("!4sBBBBIIQ")
+_BODY = struct.Struct("!BIHHBI")
 
 
 class Fleet:
@@ -37,10 +40,12 @@ class Fleet:
         self._plans = [0] * units
 
     def send(self, to: tuple[str, int], per_s: float, seconds: float, each_third: Callable[[], object]) -> int:
-        units, total = len(self.keys), round(per_s * seconds)
+        units = len(self.keys)
+        total = round(per_s * seconds)
         with bound(("127.0.0.1", 0)) as link:
             link.connect(to)
-            started_s, sent = time.monotonic(), 0
+            started_s = time.monotonic()
+            sent = 0
             while sent < total:
                 for count in range(sent, min(int((time.monotonic() - started_s) * per_s), total)):
                     link.send(self._report(count % units, count // units + 1, _START_S + count / per_s))
@@ -56,7 +61,8 @@ class Fleet:
         return sent
 
     def _report(self, unit: int, sequence: int, time_s: float) -> bytes:
-        number, speed_mps = self._numbers[unit], LEG_M / LEG_S
+        number = self._numbers[unit]
+        speed_mps = LEG_M / LEG_S
         run_m = (time_s - _START_S + (_PER_LINE - unit % _PER_LINE) * HEADWAY_S) * speed_mps
         data = _HEAD.pack(b"EETP", 1, 1, 1, len(number), unit, sequence, round(time_s * 1000)) + number
         data += _BODY.pack(1, round(run_m * 100), round(speed_mps * 100), 5, 1, self._plans[unit])
@@ -65,7 +71,8 @@ class Fleet:
 
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     fleet = Fleet(max(round(UNITS * scale), _PER_LINE))
-    per_s, seconds = PER_S * len(fleet.keys) / UNITS, SECONDS * max(scale, 0.1)
+    per_s = PER_S * len(fleet.keys) / UNITS
+    seconds = SECONDS * max(scale, 0.1)
     note(f"{per_s:.0f} signed reports a second from {len(fleet.keys)} units, twice for {seconds:g} s ...")
     rows = [_gateway(fleet, per_s, seconds), _bare(fleet, per_s, seconds)]
     return "Reports over loopback. Memory is the receiving process's after each third of the run", rows
@@ -95,7 +102,8 @@ def fleet_gateway(fleet: Fleet, folder: Path) -> AbstractContextManager[Served]:
 
 def _gateway(fleet: Fleet, per_s: float, seconds: float) -> dict[str, object]:
     with tempfile.TemporaryDirectory() as folder, fleet_gateway(fleet, Path(folder)) as gateway:
-        before, memory_mb = gateway.metrics(), []
+        before = gateway.metrics()
+        memory_mb = []
         sent = fleet.send(gateway.udp, per_s, seconds, lambda: memory_mb.append(resident_mb(gateway.process.pid)))
         memory_mb.append(resident_mb(gateway.process.pid))
         after = gateway.metrics()
@@ -121,7 +129,9 @@ def _bare(fleet: Fleet, per_s: float, seconds: float) -> dict[str, object]:
 def _count(pipe: Connection) -> None:
     async def count() -> None:
         link = bound(("127.0.0.1", 0))
-        stream, taken, started_s = await asyncio_dgram.from_socket(link), 0, time.process_time()
+        stream = await asyncio_dgram.from_socket(link)
+        taken = 0
+        started_s = time.process_time()
         pipe.send(link.getsockname())
         while (await stream.recv())[0] != b"end":
             taken += 1

@@ -7,6 +7,7 @@ once the train's arrival has been put off. The other trains take no advice, so t
 import select
 import socket
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -16,7 +17,7 @@ from random import Random
 import numpy as np
 
 from gateway import Frame, Report, RunLocation, Targets, decode, encode
-from gateway._service.server import bound
+from gateway._service import bound
 from ovm import Railway, TrainState
 from ovm._running import running_s
 from tools._bench.processes import Served, serving
@@ -26,19 +27,30 @@ from tools._generate.export import railml_text
 from tools._generate.timetable import leaving
 from tools._show.terminal import note
 
-RUNNING, SECONDS = 2000, 150
-_SETTLING_S, _EVERY_S, _PUT_OFF_S, _PATIENCE_S = 20.0, 1.0, 8.0, 10.0
+RUNNING = 2000
+SECONDS = 150
+_SETTLING_S = 20.0
+_EVERY_S = 1.0
+_PUT_OFF_S = 8.0
+_PATIENCE_S = 10.0
+_POLL_S = 0.25
 _MIDNIGHT_S = NOON_S - 12 * 3600
 
 
 class _Units:
     def __init__(self, railway: Railway, known: dict[str, Trajectory], link: socket.socket) -> None:
-        self._trains, self._known, self._link = [railway.trains[key] for key in known], list(known.values()), link
-        self._plans, self._stops = dict[int, bytes](), dict[int, tuple[float, float]]()
+        self._trains = [railway.trains[key] for key in known]
+        self._known = list(known.values())
+        self._link = link
+        self._plans = dict[int, bytes]()
+        self._stops = dict[int, tuple[float, float]]()
         self._stopped: dict[int, TrainState] = {}
         self.waiting: dict[int, tuple[float, float]] = {}
         """By unit: when it was disturbed, and its arrival before that."""
-        self.sent, self.latencies_s = 0, list[float]()
+        self.first_proposal_s: float | None = None
+        """From the first report."""
+        self.sent = 0
+        self.latencies_s = list[float]()
 
     def report(self, unit: int, now_s: float, disturb: bool) -> bool:
         """Whether it has been disturbed."""
@@ -48,7 +60,9 @@ class _Units:
         disturb = disturb and state.speed_mps > 25 and 1000 < stop_m - state.run_m < 2500
         if (
             disturb := disturb
-            and now_s + running_s(self._known[unit].run, state.run_m, 0.0, min(stop_m, self._known[unit].run.phases[-1].from_m)) > arrival_s + 2 * _PUT_OFF_S
+            and now_s
+            + running_s(self._known[unit].run, state.run_m, 0.0, min(stop_m, self._known[unit].run.phases[-1].from_m))
+            > arrival_s + 2 * _PUT_OFF_S
         ):
             state = self._stopped[unit] = replace(state, speed_mps=0.0)
             self.waiting[unit] = time.monotonic(), arrival_s
@@ -64,19 +78,32 @@ class _Units:
         """Only a new plan is decoded, to spare the cores."""
         with suppress(BlockingIOError):
             while answer := self._link.recv(2048):
-                unit, plan = int.from_bytes(answer[8:12]), answer[24 + answer[7] :][:4]
+                unit = int.from_bytes(answer[8:12])
+                plan = answer[24 + answer[7] :][:4]
                 if self._plans.get(unit) != plan and isinstance(body := decode(answer).body, Targets):
                     stop = next(point for point in body.points if point.mandatory)
-                    self._plans[unit], self._stops[unit] = plan, (float(stop.location[0]), stop.time_s)
+                    self._plans[unit] = plan
+                    self._stops[unit] = (float(stop.location[0]), stop.time_s)
                     if unit in self.waiting and stop.time_s > self.waiting[unit][1] + _PUT_OFF_S:
                         self.latencies_s.append(time.monotonic() - self.waiting.pop(unit)[0])
+
+
+def _await_proposal(gateway: Served, units: _Units, started_s: float) -> None:
+    with suppress(OSError):
+        while not gateway.metrics()["ovm_proposals"]:
+            time.sleep(_POLL_S)
+        units.first_proposal_s = round(time.monotonic() - started_s, 1)
 
 
 def _drive(gateway: Served, railway: Railway, known: dict[str, Trajectory], seconds: float) -> _Units:
     with bound(("127.0.0.1", 0)) as link:
         link.connect(gateway.udp)
-        units, started_s, turn = _Units(railway, known, link), time.monotonic(), 0
-        lot, due_s = Random(1), _SETTLING_S
+        units = _Units(railway, known, link)
+        started_s = time.monotonic()
+        turn = 0
+        lot = Random(1)
+        due_s = _SETTLING_S
+        threading.Thread(target=_await_proposal, args=(gateway, units, started_s), daemon=True).start()
         while (at_s := time.monotonic() - started_s) < _SETTLING_S + seconds + _PATIENCE_S:
             while turn < at_s / REPORT_S * len(known):
                 if units.report(turn % len(known), NOON_S + at_s, due_s < at_s < _SETTLING_S + seconds):
@@ -121,6 +148,7 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
                     "refused": round(heard - metrics["ovm_datagrams_total accepted"]),
                     "cycles": round(metrics["ovm_cycles_total"]),
                     "searches": round(metrics["ovm_searches_total"]),
+                    "first_proposal_s": units.first_proposal_s,
                     "disturbances": len(units.latencies_s) + len(units.waiting),
                     "unanswered": len(units.waiting),
                     **{f"{q}%_s": round(float(np.percentile(units.latencies_s or [0], q)), 2) for q in (50, 90, 99)},

@@ -6,12 +6,16 @@ from itertools import count
 from pathlib import Path
 
 _STATIONS = 20
-HEADWAY_S, LEG_S, LEG_M = 400, 240, 4000
+HEADWAY_S = 400
+LEG_S = 240
+LEG_M = 4000
 
 
 def write_lines(file: Path, trains: int, size: float = math.inf, lines: float = math.inf) -> None:
     """Adds lines until the file has that size, or that many. Train n of line l has the number 1000 l + n."""
-    tracks, parts, written = [], [], 0
+    tracks = []
+    parts = []
+    written = 0
     for line in count():
         tracks.append("\n".join(_track(line)))
         parts.append("\n".join(text for train in range(trains) for text in _part(line, train)))

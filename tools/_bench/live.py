@@ -10,12 +10,7 @@ from typing import NamedTuple
 
 from ovm import Dispatching, Plan, Railway, Snapshot
 from ovm._cycle import Outlook
-from ovm._dispatch.model import Schedule
-from ovm._dispatch.proposals.actions import Trials, trials_of
-from ovm._dispatch.proposals.proposing import compile_proposals
-from ovm._dispatch.proposals.ranking import Ranking, improved
-from ovm._dispatch.proposals.terms import USUAL_PASSENGERS
-from ovm._dispatch.search import Search
+from ovm._dispatch import USUAL_PASSENGERS, Ranking, Schedule, Search, Trials, compile_proposals, improved, trials_of
 from tools._show.terminal import progress
 from tools._simulation import simulate
 from tools._solving import compile_search, solve

@@ -17,7 +17,9 @@ from tools._monitor.app import Monitor
 from tools._monitor.client import Client
 from tools._show.terminal import note
 
-_SECONDS, _REPORT_S, _SIZE = 40.0, 5.0, (200, 60)
+_SECONDS = 40.0
+_REPORT_S = 5.0
+_SIZE = (200, 60)
 _KEYS = ("down", "pagedown", "s", "end", "2", "right", "plus", "3", "4", "down", "5", "1")
 
 
@@ -31,7 +33,8 @@ class _Timed(Monitor):
 
 
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
-    fleet, seconds = Fleet(max(round(UNITS * scale), 10)), _SECONDS * max(scale, 0.25)
+    fleet = Fleet(max(round(UNITS * scale), 10))
+    seconds = _SECONDS * max(scale, 0.25)
     context = multiprocessing.get_context("spawn")
     with tempfile.TemporaryDirectory() as folder, fleet_gateway(fleet, Path(folder)) as gateway, ExitStack() as stack:
 
@@ -79,7 +82,8 @@ def _row(name: str, gateway: Served, seconds: float) -> dict[str, object]:
 async def _press(url: str, seconds: float) -> list[float]:
     from textual.events import Key
 
-    app, delays_s = _Timed(Client(url)), list[float]()
+    app = _Timed(Client(url))
+    delays_s = list[float]()
     async with app.run_test(size=_SIZE):
         while app.polls < 3:
             await asyncio.sleep(0.1)

@@ -9,12 +9,21 @@ import math
 from collections.abc import Iterator
 
 from ovm import Plan, Railway, Snapshot
-from ovm._cycle.cycle import Cycle
-from ovm._cycle.fleet import Fleet, Forecast, Precedence
-from ovm._cycle.holds import apply_rules
-from ovm._cycle.planner import finish
-from ovm._cycle.predict import update
-from ovm._cycle.resolve import READY_S, find_unresolved, is_open, reconsider, resolve_step, worth_s
+from ovm._cycle import (
+    READY_S,
+    Cycle,
+    Fleet,
+    Forecast,
+    Precedence,
+    apply_rules,
+    find_unresolved,
+    finish,
+    is_open,
+    reconsider,
+    resolve_step,
+    update,
+    worth_s,
+)
 from ovm._railway import Occupation
 
 

@@ -5,10 +5,9 @@ import time
 from contextlib import closing
 from dataclasses import replace
 
-from gateway._priorities.ledger import Ledger
-from gateway._priorities.loading import load
-from gateway._store.schema import open_database
-from ovm._dispatch.proposals.proposing import compile_proposals
+from gateway._priorities import Ledger, load
+from gateway._store import open_database
+from ovm._dispatch import compile_proposals
 from tools._commands.executor import executing
 from tools._input.site import open_site
 from tools._show.confidence import half_width, interval, saving_percent
@@ -23,15 +22,19 @@ _ROUNDS = 3000
 
 
 def report(scale: float, as_json: bool) -> int:
-    started_s, site, count = time.monotonic(), open_site(["mixed"]), max(round(DAYS * scale), LEAST_DAYS)
+    started_s = time.monotonic()
+    site = open_site(["mixed"])
+    count = max(round(DAYS * scale), LEAST_DAYS)
     assert site.book is not None and site.book.regime is not None
     compile_proposals()
     with closing(open_database(":memory:")) as database:
         load(Ledger(database), site.book, site.names.railway, site.connections(site.names.railway), 0.0)
-        space, (seen, unseen) = Space(site, site.book, database, generated(site, range(1, count + 1))), split(count)
+        space = Space(site, site.book, database, generated(site, range(1, count + 1)))
+        (seen, unseen) = split(count)
         with executing(trials := space.trials(), None, None) as executor:
             tuning = tune(space, trials, executor, database, "generated")
-            static, tuned = space.candidate({}), space.candidate({key: value for key, _, value in tuning.entries})
+            static = space.candidate({})
+            tuned = space.candidate({key: value for key, _, value in tuning.entries})
             assert static is not None and tuned is not None
             equal = {date: replace(own, trains={}) for date, own in static.items()}
             rated = dict(
@@ -40,10 +43,8 @@ def report(scale: float, as_json: bool) -> int:
             with progress("Searching") as advance:
                 (rated["search"],) = penalties(executor, unseen, [tuned], advance, _ROUNDS)
     better = min(rated["first_come"], rated["static"], key=sum)
-    savings, gaps = (
-        saving_percent(better, rated["tuned"]),
-        [-p for p in saving_percent(rated["search"], rated["tuned"])],
-    )
+    savings = saving_percent(better, rated["tuned"])
+    gaps = [-p for p in saving_percent(rated["search"], rated["tuned"])]
     took_s = time.monotonic() - started_s
     if as_json:
         print_json(

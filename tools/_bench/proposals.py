@@ -12,7 +12,7 @@ import numpy as np
 
 from das_emulator import Scenario, World
 from ovm import Railway
-from ovm._dispatch.proposals.proposing import compile_proposals
+from ovm._dispatch import compile_proposals
 from tools._show.confidence import interval
 from tools._show.terminal import progress
 from tools._simulation import Simulation
@@ -43,7 +43,8 @@ def one_run(day: Bundled) -> Run:
     site, _ = opened(day.scenario)
     railway, scenario = day.build()
     searches_s = []
-    alone_min, advised = _alone_min(railway, scenario), Simulation(railway, scenario, None, site.dispatching, True)
+    alone_min = _alone_min(railway, scenario)
+    advised = Simulation(railway, scenario, None, site.dispatching, True)
     search = advised.search
 
     def timed() -> bool:

@@ -1,6 +1,18 @@
 """A railway on which nine trains in ten are held: many plain lines, each with a queue behind a slow freight train."""
 
-from ovm import Call, Direction, Infrastructure, Railway, Signal, Snapshot, SpeedLimit, Station, Track, Train, TrainState
+from ovm import (
+    Call,
+    Direction,
+    Infrastructure,
+    Railway,
+    Signal,
+    Snapshot,
+    SpeedLimit,
+    Station,
+    Track,
+    Train,
+    TrainState,
+)
 from tools._generate.country import NOON_S
 from tools._generate.timetable import STOCK
 

@@ -19,7 +19,7 @@ from zoneinfo import ZoneInfo
 
 from lxml import etree
 
-from gateway._ground.observations import Observation, StationEvent
+from gateway._ground import Observation, StationEvent
 from railml import InputError
 from tools._input.observations import Actual
 

@@ -16,17 +16,24 @@ from dataclasses import replace
 from random import Random
 from typing import NamedTuple
 
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, Strategy, construct
+from ovm._dispatch import CONSTRUCTIVE, Cost, Operation, Problem, Strategy, construct
 from tools._solving import checked, compile_search, compile_strategies, solve
 
-TRAINS, STATIONS, DELAY_S = 690, 36, 1800
-_FROM_S, _SPAN_S = 6 * 3600, 6 * 3600
-_RELEASE_S, _CROSSING_S, _DWELL_S, _BRAKING_S = 30, 20, 40, 20
+TRAINS = 690
+STATIONS = 36
+DELAY_S = 1800
+_FROM_S = 6 * 3600
+_SPAN_S = 6 * 3600
+_RELEASE_S = 30
+_CROSSING_S = 20
+_DWELL_S = 40
+_BRAKING_S = 20
 _SUPPLEMENT = 1.07
-_STEP_S, _LONGEST_WAIT_S = 20, 400
-_TRIALS, _REPEATS, _SEARCH_S = 10, 5, 2.0
+_STEP_S = 20
+_LONGEST_WAIT_S = 400
+_TRIALS = 10
+_REPEATS = 5
+_SEARCH_S = 2.0
 
 
 class _Class(NamedTuple):
@@ -130,12 +137,15 @@ def _operations(kind: _Class, steps: Sequence[_Step], path: _Path) -> Iterator[O
 
 def timetable(scale: float = 1.0, seed: int = 1) -> Problem:
     """Free of conflicts, with the fast trains laid first. The scale changes its hours, and not how dense it is."""
-    random, trains, categories = Random(seed), [], {}
+    random = Random(seed)
+    trains = []
+    categories = {}
     booked: _Booked = defaultdict(list)
     links_m = [random.randrange(3000, 7000) for _ in range(STATIONS - 1)]
     kinds = random.choices(_CLASSES, [kind.share for kind in _CLASSES], k=max(round(TRAINS * scale), 2))
     for number, kind in enumerate(sorted(kinds, key=_CLASSES.index)):
-        path, span_s = None, round(_SPAN_S * scale)
+        path = None
+        span_s = round(_SPAN_S * scale)
         while path is None:
             links = random.randint(*kind.links)
             low = min(max(random.randrange(-links // 2, STATIONS - links // 2), 0), STATIONS - 1 - links)
@@ -155,7 +165,8 @@ def delayed(problem: Problem) -> Problem:
     starts_s = [train[0].earliest_s for train in problem.trains]
     middle_s = (min(starts_s) + max(starts_s)) // 2
     late = min(problem.categories, key=lambda n: (problem.categories[n] != "express", abs(starts_s[n] - middle_s)))
-    trains, (first, *rest) = list(problem.trains), problem.trains[late]
+    trains = list(problem.trains)
+    (first, *rest) = problem.trains[late]
     trains[late] = [replace(first, earliest_s=first.earliest_s + DELAY_S), *rest]
     return replace(problem, trains=trains)
 
@@ -168,10 +179,15 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     rows: list[dict[str, object]] = []
     start = None
     for strategy in order:
-        builds_s, totals_s, found, schedule = [], [], None, None
+        builds_s = []
+        totals_s = []
+        found = None
+        schedule = None
         for _ in range(1 if strategy == "search" else _REPEATS):
-            problem, from_s = replace(case), time.perf_counter()
-            model, routes = problem.model, problem.planned
+            problem = replace(case)
+            from_s = time.perf_counter()
+            model = problem.model
+            routes = problem.planned
             builds_s.append(time.perf_counter() - from_s)
             if strategy == "search":
                 schedule = solve(model, _SEARCH_S * scale, start=start)

@@ -7,17 +7,19 @@ import tempfile
 from pathlib import Path
 
 from gateway import Frame, Report, RunLocation, encode
-from gateway._ground.ground import Ground, Timetable
-from gateway._service.gateway import Gateway
-from gateway._store.store import Store
+from gateway._ground import Ground, Timetable
+from gateway._service import Gateway
+from gateway._store import Store
 from ovm import Railway
 from tools._bench.processes import resident_mb
 from tools._bench.traffic import REPORT_S, Trajectory, reports, trajectories
 from tools._generate.country import NOON_S, country, trains
 from tools._show.terminal import progress
 
-HOURS, REGIONS = 48, 3
-_DAY_S, _MIDNIGHT_S = 86_400, NOON_S - 12 * 3600
+HOURS = 48
+REGIONS = 3
+_DAY_S = 86_400
+_MIDNIGHT_S = NOON_S - 12 * 3600
 
 
 def _days(empty: Railway, today: int) -> Railway:
@@ -32,8 +34,11 @@ def _days(empty: Railway, today: int) -> Railway:
 
 
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
-    empty, hours, rows = country(REGIONS, 0, 0).with_trains([]), max(round(HOURS * scale), 1), list[dict[str, object]]()
-    gateway, known = Gateway(Ground(Timetable(empty))), dict[str, Trajectory]()
+    empty = country(REGIONS, 0, 0).with_trains([])
+    hours = max(round(HOURS * scale), 1)
+    rows = list[dict[str, object]]()
+    gateway = Gateway(Ground(Timetable(empty)))
+    known = dict[str, Trajectory]()
     with tempfile.TemporaryDirectory() as folder, progress("Running") as advance:
         gateway.restore(Store(Path(folder) / "state.db", _DAY_S), _MIDNIGHT_S)
         for hour in range(hours):
@@ -47,10 +52,8 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
             known = {key: own for key, own in known.items() if own.times_s[-1] > start_s} | trajectories(leaving)
             for now_s in range(int(start_s), int(start_s) + 3600, int(REPORT_S)):
                 for key, state in reports(known, now_s):
-                    number, report = (
-                        railway.trains[key].number,
-                        Report(location=RunLocation(state.run_m), speed_mps=state.speed_mps),
-                    )
+                    number = railway.trains[key].number
+                    report = Report(location=RunLocation(state.run_m), speed_mps=state.speed_mps)
                     frame = Frame(unit=int(number), sequence=now_s, time_s=state.time_s, train=number, body=report)
                     gateway.receive(encode(frame), ("127.0.0.1", 4772), now_s)
                 gateway.cycle(now_s)

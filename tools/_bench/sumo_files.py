@@ -22,7 +22,10 @@ def sumo_command(
             raise ValueError(f"train {train.number} changes its track or direction")
         users[ways.pop()].append(train)
     zero_s = min(train.departure_s for train in railway.trains.values()) - 60
-    nodes, edges, vehicles, ids = [], [], [], {key: number for number, key in enumerate(railway.trains)}
+    nodes = []
+    edges = []
+    vehicles = []
+    ids = {key: number for number, key in enumerate(railway.trains)}
     for line, ((name, way), trains) in enumerate(users.items()):
         track = railway.infrastructure.tracks[name]
         signals_m = {signal.pos_m for signal in track.signals if signal.main and signal.direction is way}
@@ -83,8 +86,10 @@ def _height_m(track: Track, pos_m: float) -> float:
 def _vehicle(
     railway: Railway, train: Train, number: int, line: int, cuts_m: list[float], leaves_s: float, zero_s: float
 ) -> Iterator[str]:
-    stock, path = train.formation, railway.paths[train.key]
-    along_m, start_m = np.abs(np.subtract(cuts_m, cuts_m[0])), abs(path.place(0).pos_m - cuts_m[0])
+    stock = train.formation
+    path = railway.paths[train.key]
+    along_m = np.abs(np.subtract(cuts_m, cuts_m[0]))
+    start_m = abs(path.place(0).pos_m - cuts_m[0])
     edges = (along_m.searchsorted(np.add(path.calls_m, start_m)) - 1).clip(0).tolist()
     offsets_m = [start_m + run_m - along_m[edge] for run_m, edge in zip(path.calls_m, edges, strict=True)]
     speeds_mps = np.arange(0, stock.max_speed_mps + 1, 0.5)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ovm import Railway, Snapshot, TrainState
-from ovm._cycle import ExpectedRun, Outlook
-from ovm._dispatch.proposals.day import delayed
 from ovm._compiled import Floats
+from ovm._cycle import ExpectedRun, Outlook
+from ovm._dispatch import delayed
 from ovm._running import Run, place_at, speed_at
 from tools._generate.country import delays_s
 
@@ -35,7 +35,8 @@ class Trajectory(NamedTuple):
         times_s = self.times_s
         if not times_s[1] - _SWITCHED_ON_S <= time_s < times_s[-2]:
             return None
-        fastest_s, after = np.interp(time_s, times_s, self.fastest_s), max(int(times_s.searchsorted(time_s)), 1)
+        fastest_s = np.interp(time_s, times_s, self.fastest_s)
+        after = max(int(times_s.searchsorted(time_s)), 1)
         share = (self.fastest_s[after] - self.fastest_s[after - 1]) / max(times_s[after] - times_s[after - 1], 1e-9)
         run_m = place_at(self.run, fastest_s)
         return TrainState(time_s=time_s, run_m=run_m, speed_mps=speed_at(self.run, run_m) * min(float(share), 1.0))
@@ -43,7 +44,9 @@ class Trajectory(NamedTuple):
 
 def _trajectory(expected: ExpectedRun) -> Trajectory:
     times_s = np.column_stack((expected.expected_s[:-1], expected.expected_leave_s)).ravel()
-    return Trajectory(expected.forecast.course.fastest, np.maximum.accumulate(times_s), np.repeat(expected.fastest_s, 2))
+    return Trajectory(
+        expected.forecast.course.fastest, np.maximum.accumulate(times_s), np.repeat(expected.fastest_s, 2)
+    )
 
 
 def trajectories(railway: Railway, seed: int = 1) -> dict[str, Trajectory]:

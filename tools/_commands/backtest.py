@@ -7,17 +7,17 @@ from collections.abc import Sequence
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from gateway._ground.observations import HARMLESS
-from gateway._store.schema import StateFileError
-from gateway._store.store import Store
+from gateway._ground import HARMLESS
+from gateway._site import Site
+from gateway._store import StateFileError, Store
 from railml import InputError
-from tools._backtest.play import Player
+from tools._backtest.feeding import Player
 from tools._backtest.scoring import HORIZONS_MIN, Errors, Score, Scoring
 from tools._backtest.sheet import Sheet
 from tools._commands.loading import mention_findings
 from tools._input.arguments import keep_apart
 from tools._input.observations import Recorded, read_actuals, read_observations
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._options import Backtesting
 from tools._show.terminal import note, print_json, print_table, progress, say, writing
 

@@ -9,9 +9,8 @@ from typing import Self
 from das_emulator import World
 from das_emulator._live import FollowedClock
 from das_emulator._sfera.unit import COMPANY
-from gateway._service.broker import Access, Broker
-from gateway._service.server import stop
-from tools._input.sfera import refusal
+from gateway._service import Access, Broker, stop
+from tools._input.broker import refusal
 
 _TIMESTAMP = re.compile(rb'timestamp="(\d{4}-[01]\d-[0-3]\dT[\d:]{8}Z)"')
 _DRIFT_S = 30.0
@@ -22,9 +21,11 @@ class Carrier:
     """An async context manager. Raises InputError if the broker does not answer at first."""
 
     def __init__(self, access: Access, world: World, clock: FollowedClock) -> None:
-        self._world, self._clock = world, clock
+        self._world = world
+        self._clock = clock
         self._broker = Broker(access, [f"90940/4/G2B/{COMPANY}/+/+", f"90940/4/event/{COMPANY}/+"], self._heard)
-        self.publish, self.profiles = self._broker.publish, 0
+        self.publish = self._broker.publish
+        self.profiles = 0
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._broker.run())

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from pathlib import Path
 
+from gateway._site import Site
 from ovm import Conflict, Railway, Train, performance, timetable_conflicts
-from ovm._railway.stays import passings_of
+from ovm._railway import passings_of
 from railml import InputError
 from railml._evidence import Share
 from tools._input.arguments import keep_apart
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._show.performance import legs, misfit_text, stall_text
 from tools._show.plans import conflict_json, print_conflicts
 from tools._show.terminal import minutes, print_json, print_table, say
@@ -34,8 +35,10 @@ def run(inputs: Sequence[str], plot: Path | None, near: str | None, as_json: boo
         raise InputError("--near chooses a part of the map; add --plot map.png")
     site = open_site(inputs)
     keep_apart(site.files, [plot])
-    model, report = site.model, _Report()
-    railway, day = None, None
+    model = site.model
+    report = _Report()
+    railway = None
+    day = None
     if not model.infrastructure.tracks:
         report.warnings.append(
             'there are no tracks, so no train has a path; add them, or see lay = "tracks" under [assume]'
@@ -55,7 +58,8 @@ def run(inputs: Sequence[str], plot: Path | None, near: str | None, as_json: boo
             report.errors.append(str(error))
         report.conflicts = timetable_conflicts(railway, _MAX_CONFLICTS)
         report.warnings += _conflict_summary(site, railway, report.conflicts)
-    errors, warnings = [*model.errors, *report.errors], [*model.warnings, *report.warnings]
+    errors = [*model.errors, *report.errors]
+    warnings = [*model.warnings, *report.warnings]
     assumptions = [*model.assumptions, *site.notes]
     track_km = sum(track.length_m for track in model.infrastructure.tracks.values()) / 1000
     shares = [share for share in model._evidence.shares if share.measured or share.assumed]
@@ -106,7 +110,8 @@ def run(inputs: Sequence[str], plot: Path | None, near: str | None, as_json: boo
 
 
 def _print_read(site: Site, track_km: float) -> None:
-    model, tracks = site.model, site.model.infrastructure.tracks.values()
+    model = site.model
+    tracks = site.model.infrastructure.tracks.values()
     say("Read")
     for name, version in model.files:
         say(f"  {name} ({'railML ' * version[0].isdigit()}{version})")
@@ -138,7 +143,8 @@ def _check_trains(site: Site, railways: Sequence[Railway], report: _Report) -> N
     for railway in railways:
         name = railway.infrastructure.station_name
         for train in railway.trains.values():
-            found, path = performance(railway, train), railway.paths[train.key]
+            found = performance(railway, train)
+            path = railway.paths[train.key]
             verdict = "yes"
             if found.stall_m is not None:
                 verdict = "stalls"

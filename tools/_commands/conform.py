@@ -10,11 +10,9 @@ from pathlib import Path
 
 from das_emulator import Scenario, World
 from das_emulator._nmea import Feed
-from gateway._conform.session import Session
-from gateway._ground.ground import Timetable
-from gateway._ground.links import Address, address_text
-from gateway._ground.units import Permit
-from gateway._service.server import bound
+from gateway._conform import Session
+from gateway._ground import Address, Permit, Timetable, address_text
+from gateway._service import bound
 from ovm import Railway, Train
 from railml import InputError
 from tools._commands.loading import require_trains
@@ -86,7 +84,8 @@ def run(
 
 def against_emulator(railway: Railway) -> Session:
     """The emulated unit runs the longest train alone, with a key made for the occasion."""
-    train, key = max(railway.trains.values(), key=lambda t: railway.paths[t.key].length_m), secrets.token_bytes(32)
+    train = max(railway.trains.values(), key=lambda t: railway.paths[t.key].length_m)
+    key = secrets.token_bytes(32)
     world = World(railway.with_trains([train]), Scenario(keys={train.number: (1, key)}))
     session = Session(Timetable(railway), {1: Permit(key=key)})
     while not (session.done or world.done):
@@ -105,7 +104,8 @@ def _leaving_now(train: Train) -> Train:
 
 def _converse(session: Session, link: socket.socket, timeout_s: float, keep_up: Callable[[], None]) -> None:
     link.settimeout(_POLL_S)
-    heard_s, shown = time.monotonic(), 0
+    heard_s = time.monotonic()
+    shown = 0
     while not session.done:
         keep_up()
         with suppress(TimeoutError, ConnectionError):

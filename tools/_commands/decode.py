@@ -8,24 +8,22 @@ from itertools import chain, islice
 from pathlib import Path
 
 from gateway import Frame, verify
-from gateway._capture.reader import Capture, Packet
-from gateway._capture.replay import frame_in
-from gateway._ground.links import address_text, is_topic
-from gateway._ground.units import Permit
-from gateway._sfera.describe import Gist, gist
-from gateway._wire.codec import is_signed
-from gateway._wire.describe import LAST_S, body_text, frame_json, type_name
-from gateway._wire.layout import MAGIC
+from gateway._capture import Capture, Packet
+from gateway._ground import Permit, address_text, is_topic
+from gateway._replay import frame_in
+from gateway._sfera import Gist, gist
+from gateway._site import suggestion
+from gateway._wire import LAST_S, MAGIC, body_text, frame_json, is_signed, type_name
 from tools._input.capture import open_capture
 from tools._input.keys import read_keys
-from tools._input.toml import suggestion
 from tools._show.terminal import note, say
 
 
 def run(path: Path, train: str | None, keys: Path | None, as_json: bool) -> int:
     permits = None if keys is None else read_keys(keys)
     others: Counter[str] = Counter()
-    count, numbers = 0, set[str]()
+    count = 0
+    numbers = set[str]()
     with open_capture(path) as capture:
         messages = _messages(capture, others, train, numbers)
         first = list(islice(messages, 1))
@@ -74,9 +72,15 @@ def _clock(time_s: float) -> str:
 def _line(packet: Packet, found: Frame | Gist, permits: Mapping[int, Permit] | None) -> str:
     remarks = [packet.comment] * bool(packet.comment)
     if isinstance(found, Gist):
-        time_s, kind, peer, text = (packet.time_ns or 0) / 1e9, found.type, address_text(packet.udp.source), found.text
+        time_s = (packet.time_ns or 0) / 1e9
+        kind = found.type
+        peer = address_text(packet.udp.source)
+        text = found.text
     else:
-        time_s, kind, peer, text = found.time_s, type_name(found), f"unit {found.unit}", body_text(found, _clock)
+        time_s = found.time_s
+        kind = type_name(found)
+        peer = f"unit {found.unit}"
+        text = body_text(found, _clock)
         remarks += [] if permits is None else [f"signature {_signature(packet.udp.data, found, permits)}"]
     head = f"{packet.number:>6} {_iso(time_s)[:23].replace('T', ' ')} {kind:<8}"
     return f"{head} {found.train} ({peer}) {text}".rstrip() + f" [{', '.join(remarks)}]" * bool(remarks)

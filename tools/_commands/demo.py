@@ -5,10 +5,11 @@ from functools import partial
 from pathlib import Path
 
 from das_emulator import Outcome, World
+from gateway._site import Site
 from railml import InputError
 from tools._commands.loading import scenario_of
 from tools._commands.simulate import watching
-from tools._input.site import SCENARIOS, Site, open_site
+from tools._input.site import SCENARIOS, open_site
 from tools._options import Demo, Mode, Style, Surroundings
 from tools._report.runs import Tracing
 from tools._show.outcomes import outcomes_json, print_totals

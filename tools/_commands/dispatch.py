@@ -4,7 +4,7 @@ import json
 import time
 from pathlib import Path
 
-from ovm._dispatch.problem import Problem
+from ovm._dispatch import Problem
 from tools._input.arguments import keep_apart
 from tools._input.displib import read_problem
 from tools._options import Strategy

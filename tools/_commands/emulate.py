@@ -14,20 +14,19 @@ from das_emulator import NoGatewayError, World, read_clock, run_live
 from das_emulator._live import ClockError
 from das_emulator._nmea import Feed
 from das_emulator._scenario import matches
-from gateway._ground.links import Address, address_text
-from gateway._ground.units import Permit
-from gateway._service.broker import Access
-from gateway._service.server import stop
-from gateway._sfera.handshake import can_be_named
+from gateway._ground import Address, Permit, address_text
+from gateway._service import Access, stop
+from gateway._sfera import can_be_named
+from gateway._site import Site
 from ovm import Measures
 from railml import InputError
 from tools._commands.carrier import Carrier
 from tools._commands.loading import require_trains, scenario_of
 from tools._commands.simulate import print_run, verdict, watching
 from tools._input.arguments import address, keep_apart
+from tools._input.broker import access_of
 from tools._input.keys import read_keys, read_token
-from tools._input.sfera import access_of
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._monitor.client import Client, RefusedError, UnreachableError
 from tools._options import Emulating, Mode
 from tools._show.terminal import minutes, note
@@ -48,7 +47,8 @@ def run(inputs: Sequence[str], options: Emulating, as_json: bool) -> int:
         raise InputError("--real: write it as TRAIN=HOST:PORT, like express=127.0.0.1:10110")
     port = None if options.control is None else address("--control", options.control)
     permits = {} if options.keys is None else read_keys(options.keys)
-    access, site = access_of(options.sfera, options.credentials), open_site(inputs)
+    access = access_of(options.sfera, options.credentials)
+    site = open_site(inputs)
     if access is None and (options.sfera_trains or site.settings.equipment.sfera):
         raise InputError("trains that speak SFERA need a broker; give that of ovm serve with --sfera mqtt://HOST:PORT")
     if site.settings.equipment.feed != "none" and (port is None or not read_token(None)):
@@ -92,14 +92,17 @@ async def _measures(client: Client) -> Measures:
 
 async def follow_measures(world: World, client: Client) -> None:
     """Tells the signaller of each change. While the control port is away, he keeps to what he has."""
-    known, lost = Measures(), False
+    known = Measures()
+    lost = False
     while True:
         try:
-            measures, lost = await _measures(client), False
+            measures = await _measures(client)
+            lost = False
         except (UnreachableError, RefusedError) as error:
             if not lost:
                 note(f"warning: {client.url}: {error}; the signaller keeps to the measures that he has")
-            measures, lost = known, True
+            measures = known
+            lost = True
         if measures != known:
             routes = {key: calls for key, calls in measures.routes.items() if known.routes.get(key) != calls}
             for key in world.refuses(Measures(routes=routes)):

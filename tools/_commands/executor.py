@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TypeVar
 
-from gateway._cluster.executor import ClusterError, Executor
+from gateway._cluster import ClusterError, Executor
 from railml import InputError
 
 _Static = TypeVar("_Static")

@@ -9,11 +9,10 @@ from string import Template
 
 from pydantic import ValidationError
 
+from gateway._site import Settings, Site
 from railml import InputError
 from railml._formats import Format, format_of
 from tools._commands.loading import mention_errors
-from tools._input.settings import Settings
-from tools._input.site import Site
 from tools._show.terminal import note, plain, say, writing
 
 _LISTED_ROUTES = 60

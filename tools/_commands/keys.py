@@ -11,10 +11,11 @@ from pathlib import Path
 import tomlkit
 from tomlkit.items import Array
 
-from gateway._control.api import token_digest
+from gateway._control import token_digest
+from gateway._site import toml_text
 from railml import InputError
-from tools._input.keys import FORMAT, KEY_BYTES, read_keys, token_holders
-from tools._input.toml import toml_text
+from tools._input.broker import FORMAT
+from tools._input.keys import KEY_BYTES, read_keys, token_holders
 from tools._show.terminal import note, print_json, print_table, say
 
 

@@ -7,16 +7,13 @@ from dataclasses import replace
 from random import Random
 
 from das_emulator import Faults, Reality, Scenario
-from gateway._priorities.ledger import Ledger
-from gateway._priorities.loading import load
-from gateway._priorities.regulator import in_force
-from gateway._store.schema import open_database
+from gateway._priorities import Ledger, in_force, load
+from gateway._site import RandomDelays, Site
+from gateway._store import open_database
 from ovm import Closure, Dispatching, Railway, Restriction
-from ovm._dispatch.priorities import Priorities
+from ovm._dispatch import Priorities
 from railml import InputError
 from tools._input import arguments
-from tools._input.settings import RandomDelays
-from tools._input.site import Site
 from tools._options import AS_THE_SITE_SAYS, Mode, Strategy, Surroundings
 from tools._show.terminal import note
 

@@ -17,7 +17,7 @@ from tools._input.keys import read_token
 from tools._show.terminal import note
 
 if TYPE_CHECKING:
-    from tools._input.site import Site
+    from gateway._site import Site
     from tools._playback import Playback
 
 Maker = Callable[[], tuple["Site", "Playback"]]
@@ -59,7 +59,8 @@ def _show(url: str, token: str) -> int:
 @contextmanager
 def playing(make: Maker) -> Iterator[tuple[str, str]]:
     """Serves a playback from another process, so that its cycles never keep a key waiting. Gives URL and token."""
-    context, token = multiprocessing.get_context("spawn"), secrets.token_urlsafe()
+    context = multiprocessing.get_context("spawn")
+    token = secrets.token_urlsafe()
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(make, token, theirs), daemon=True)
     process.start()
@@ -74,8 +75,7 @@ def playing(make: Maker) -> Iterator[tuple[str, str]]:
 
 
 def _serve(make: Maker, token: str, pipe: Connection) -> None:
-    from gateway._control.api import Control, token_digest
-    from gateway._control.service import Desk
+    from gateway._control import Control, Desk, token_digest
 
     async def serve(site: "Site", playback: "Playback") -> None:
         control = Control(Desk(playback, site.name, site.zone), {token_digest(token): "this monitor"})

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ovm import plan, prepare, propose
-from ovm._dispatch.proposals.proposing import compile_proposals
+from ovm._dispatch import compile_proposals
 from tools._commands.loading import filed_priorities, mention_findings, terms_of
 from tools._input.site import open_site
 from tools._input.states import read_states

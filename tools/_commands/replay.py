@@ -1,53 +1,23 @@
 """`ovm replay`: a capture through the gateway, compared with what was recorded."""
 
-import datetime as dt
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from gateway import Advice, Targets
-from gateway._capture.comparison import Comparison, Difference, Tolerance
-from gateway._capture.reader import Note
-from gateway._capture.replay import Moment, Replay, frame_in
-from gateway._ground.ground import Timetable
-from gateway._ground.units import Permit
+from gateway._replay import Comparison, Difference, Tolerance
+from gateway._site import Site
 from railml import InputError
 from tools._commands.loading import mention_findings
 from tools._input.arguments import keep_apart
-from tools._input.capture import open_capture
 from tools._input.keys import read_keys
-from tools._input.site import Site, open_site
+from tools._input.replaying import replaying
+from tools._input.site import open_site
 from tools._options import Replaying
 from tools._report.runs import Tracing
 from tools._show.junit import write_junit
 from tools._show.terminal import note, print_json, print_table, say
 
 _SHOWN = 10
-
-
-@contextmanager
-def replaying(
-    path: Path, site: Site, keys: Mapping[int, Permit] | None, warn: bool = True
-) -> Iterator[tuple[Replay, Iterator[Moment]]]:
-    def timetable(time_s: float, day: dt.date | None) -> Timetable:
-        if day is None:
-            return site.timetable(site.railway_at(time_s))
-        return site.timetable(site.model.railway([day]))._replace(fitted=["*"])
-
-    replay = Replay(timetable, keys)
-    with open_capture(path, warn=False) as capture:
-        if not path.is_file():
-            raise InputError(f"{path}: it is read twice, so it must be a file; save the capture first")
-        answered = any(
-            isinstance(record, Note) or ((frame := frame_in(record)) and isinstance(frame.body, Targets | Advice))
-            for record in capture
-        )
-    with open_capture(path, warn) as capture:
-        yield replay, replay.moments(capture, answered)
-        replay.skipped += capture.skipped
-    for warning in replay.warnings if warn else ():
-        note(f"warning: {path}: {warning}")
 
 
 def run(path: Path, inputs: Sequence[str], options: Replaying, as_json: bool) -> int:
@@ -61,7 +31,8 @@ def run(path: Path, inputs: Sequence[str], options: Replaying, as_json: bool) ->
         return monitor.watch(partial(shows.replay, path, inputs, options.keys))
     if any(name.lower().removesuffix(".gz").endswith((".pcap", ".pcapng")) for name in inputs):
         raise InputError("the capture comes first: ovm replay CAPTURE INPUT")
-    site, tracing = open_site(inputs), Tracing()
+    site = open_site(inputs)
+    tracing = Tracing()
     keep_apart([path, options.keys, *site.files], (options.junit, options.report))
     mention_findings(site)
     keys = None if options.keys is None else read_keys(options.keys)

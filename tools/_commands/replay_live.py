@@ -10,11 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from gateway import Frame, MalformedError, Refusal, RefusalCode, Report, SignOff, decode, encode
-from gateway._capture.reader import Capture, Packet
-from gateway._capture.replay import frame_in, plausible
-from gateway._ground.links import Address
-from gateway._ground.units import MAX_AGE_S
-from gateway._wire.describe import refusal_text, type_name
+from gateway._capture import Capture, Packet
+from gateway._ground import MAX_AGE_S, Address
+from gateway._replay import frame_in, plausible
+from gateway._wire import refusal_text, type_name
 from railml import InputError
 from tools._input.arguments import address
 from tools._input.capture import open_capture
@@ -32,8 +31,10 @@ class _Player:
 
     def __init__(self, gateway: Address, rate: float) -> None:
         found = socket.getaddrinfo(*gateway, type=socket.SOCK_DGRAM)[0]
-        self._family, self._gateway = found[0], found[4]
-        self._rate, self._selector = rate, selectors.DefaultSelector()
+        self._family = found[0]
+        self._gateway = found[4]
+        self._rate = rate
+        self._selector = selectors.DefaultSelector()
         self._sockets: dict[int, socket.socket] = {}
         self._anchor: tuple[float, float] | None = None
         self._in_step = False

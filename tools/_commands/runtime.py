@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from gateway._site import suggestion
 from ovm import GRAVITY_MPS2, Call, Direction, Formation, Place, Railway, Train, performance
 from railml import InputError
 from tools._commands.loading import mention_findings, require_trains
 from tools._input.site import open_site
-from tools._input.toml import suggestion
 from tools._options import Conditions
 from tools._show.eco import eco_json, eco_run, print_eco
 from tools._show.performance import performance_json, print_performance, stall_text
@@ -82,7 +82,8 @@ def _loaded(train: Train, stock: Formation, conditions: Conditions) -> Formation
 
 def _with_stops(railway: Railway, train: Train, conditions: Conditions, default_dwell_s: float) -> Train:
     """A station on the way that the timetable leaves out can be made a stop too."""
-    path, infrastructure = railway.paths[train.key], railway.infrastructure
+    path = railway.paths[train.key]
+    infrastructure = railway.infrastructure
     calls = dict(zip(path.calls_m, train.calls, strict=True))
     listed = {call.station for call in train.calls}
     unlisted = {
@@ -96,7 +97,8 @@ def _with_stops(railway: Railway, train: Train, conditions: Conditions, default_
     between = {run_m: call for run_m, call in (unlisted | calls).items() if 0 < run_m < path.length_m}
 
     def named(option: str, name: str) -> list[float]:
-        found, known = [], []
+        found = []
+        known = []
         for run_m, call in between.items():
             station = infrastructure.stations.get(call.station)
             known.append(infrastructure.station_name(call.station))

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from das_emulator import Scenario
-from gateway._priorities.book import Book
-from gateway._sfera.terms import Terms
+from gateway._ground import Book, Terms
 from ovm import Dispatching, Railway, prepare
-from ovm._dispatch.proposals.proposing import compile_proposals
+from ovm._dispatch import compile_proposals
 from tools._commands.executor import executing
 from tools._options import Study
 from tools._show.confidence import half_width

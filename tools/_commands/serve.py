@@ -12,31 +12,24 @@ from collections.abc import Callable, Sequence
 from contextlib import AsyncExitStack, suppress
 from pathlib import Path
 
-from gateway._capture.recorder import Recorder
-from gateway._cluster.executor import Cluster
-from gateway._control.api import Control
-from gateway._control.service import Desk
-from gateway._feeds.poller import Poller
-from gateway._ground.commands import CommandError
-from gateway._ground.ground import Ground, Timetable
-from gateway._ground.links import Address, address_text
-from gateway._service.broker import Access
-from gateway._service.clock import Clock
-from gateway._service.gateway import Gateway
-from gateway._service.logs import EventLog, Formatter
-from gateway._service.server import Server, stop
-from gateway._sfera.handshake import can_be_named
-from gateway._store.schema import StateFileError
-from gateway._store.store import EVERY_UNIT, LEASE_S, Store
+from gateway._capture import Recorder
+from gateway._cluster import Cluster
+from gateway._control import Control, Desk
+from gateway._feeds import Poller
+from gateway._ground import Address, CommandError, Ground, Timetable, address_text
+from gateway._service import Access, Clock, EventLog, Formatter, Gateway, Server, stop
+from gateway._sfera import can_be_named
+from gateway._site import Site, instant
+from gateway._store import EVERY_UNIT, LEASE_S, StateFileError, Store
 from ovm import Railway
 from railml import InputError
 from tools._commands.executor import executing
 from tools._commands.loading import mention_findings, require_trains
-from tools._input.arguments import address, instant
+from tools._input.arguments import address
+from tools._input.broker import access_of, refusal
 from tools._input.feeds import sources_of
 from tools._input.keys import read_keys, read_tokens
-from tools._input.sfera import access_of, refusal
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._options import Serving
 from tools._show.terminal import note
 
@@ -48,7 +41,8 @@ class _Files:
     """The site's files, which can be read again while the gateway runs."""
 
     def __init__(self, inputs: Sequence[str], site: Site) -> None:
-        self._inputs, self._site = inputs, site
+        self._inputs = inputs
+        self._site = site
 
     def at(self, time_s: float) -> Timetable:
         return self._site.timetable(self._site.railway_at(time_s))
@@ -63,7 +57,8 @@ class _Files:
 
 
 def run(inputs: Sequence[str], options: Serving) -> int:
-    udp, http = address("--listen", options.listen), address("--control", options.control)
+    udp = address("--listen", options.listen)
+    http = address("--control", options.control)
     if not (options.insecure or options.keys or is_loopback(udp)):
         raise InputError(
             f"--listen {options.listen}: anyone who can reach this address could speak for any train; "
@@ -71,7 +66,8 @@ def run(inputs: Sequence[str], options: Serving) -> int:
         )
     if not is_loopback(http):
         note(f"warning: --control {options.control} is plain HTTP that anyone there can read; put TLS in front of it")
-    permits, tokens = read_keys(options.keys) if options.keys else None, read_tokens(options.tokens)
+    permits = read_keys(options.keys) if options.keys else None
+    tokens = read_tokens(options.tokens)
     access = access_of(options.sfera, options.credentials)
     if options.scheduler is not None:
         with executing(None, options.workers, options.scheduler) as executor:
@@ -125,7 +121,8 @@ def _restore(gateway: Gateway, site: Site, path: Path, retention_days: float, cl
 async def _serve(
     site: Site, server: Server, control: Control, pollers: Sequence[Poller], http: Address, options: Serving
 ) -> None:
-    done, loop = asyncio.Event(), asyncio.get_running_loop()
+    done = asyncio.Event()
+    loop = asyncio.get_running_loop()
     watched = [
         (options.keys, lambda path: server.gateway.permit(read_keys(path), server.now_s())),
         (options.tokens, lambda path: setattr(control, "tokens", read_tokens(path))),
@@ -169,7 +166,8 @@ async def _watch(path: Path, take: Callable[[Path], None], seen: dict[Path, obje
     last = seen.get(path)
     while True:
         await asyncio.sleep(_WATCH_S)
-        before, last = last, _stamp(path)
+        before = last
+        last = _stamp(path)
         if last == before and (path not in seen or last != seen[path]):
             seen[path] = last
             try:

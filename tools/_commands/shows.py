@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from gateway._capture.reader import Packet
-from gateway._capture.replay import frame_in, plausible
+from gateway._capture import Packet
+from gateway._replay import frame_in, plausible
+from gateway._site import Site
 from railml import InputError
 from tools._commands.loading import scenario_of
-from tools._commands.replay import replaying
 from tools._input.capture import open_capture
 from tools._input.keys import read_keys
-from tools._input.site import Site, open_site
+from tools._input.replaying import replaying
+from tools._input.site import open_site
 from tools._options import Mode
 from tools._playback import Playback, ReplayReel, SimulationReel
 from tools._simulation import Simulation
@@ -31,7 +32,8 @@ def demonstration(name: str, rate: float = _RATE) -> tuple[Site, Playback]:
 
 
 def replay(path: Path, inputs: Sequence[str], keys: Path | None, rate: float = _RATE) -> tuple[Site, Playback]:
-    site, permits = open_site(inputs), None if keys is None else read_keys(keys)
+    site = open_site(inputs)
+    permits = None if keys is None else read_keys(keys)
     with open_capture(path) as capture:
         frames = (frame_in(record) for record in capture if isinstance(record, Packet))
         end_s = max((frame.time_s for frame in frames if frame and plausible(frame.time_s)), default=None)

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from das_emulator import World
 from das_emulator._scenario import idle_trains
+from gateway._site import Site
 from ovm import Proposal, Railway, performance
 from railml import InputError
 from tools._commands.loading import require_trains, scenario_of, terms_of
 from tools._commands.seeds import Day, study
 from tools._input.arguments import keep_apart
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._options import Mode, Strategy, Study, Surroundings
 from tools._report.runs import Tracing
 from tools._show.outcomes import Trace, conditions, left_out, outcomes_json, print_outcomes

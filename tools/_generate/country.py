@@ -22,8 +22,11 @@ from tools._generate.timetable import MARGIN_S, leaving, windows_of
 
 NOON_S = 1_781_524_800.0
 """On 15 June 2026, UTC."""
-LATE_SHARE, MEAN_DELAY_S = 0.2, 300.0
-_HOUR_S, _STEP_S, _REACH = 3600, 30, 2
+LATE_SHARE = 0.2
+MEAN_DELAY_S = 300.0
+_HOUR_S = 3600
+_STEP_S = 30
+_REACH = 2
 _PREFIX = re.compile(r"r(\d+)\.")
 
 

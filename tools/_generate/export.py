@@ -40,7 +40,8 @@ def railml_text(infrastructure: Infrastructure, trains: Iterable[Train], title: 
 
 
 def _track(track: Track, switches: list[tuple[int, Place]], ends: dict[tuple[str, Direction], int]) -> Iterator[str]:
-    name, usual = track.id, f' mainDir="{track.main_direction.name.lower()}"' if track.main_direction else ""
+    name = track.id
+    usual = f' mainDir="{track.main_direction.name.lower()}"' if track.main_direction else ""
     yield f'<track id="{name}"{usual}><trackTopology>'
     for tag, way, pos_m in (("trackBegin", Direction.UP, 0.0), ("trackEnd", Direction.DOWN, track.end_m)):
         number = ends.get((name, way))
@@ -57,7 +58,8 @@ def _track(track: Track, switches: list[tuple[int, Place]], ends: dict[tuple[str
     yield from (f'  <crossSection id="{name}_at_{s}" pos="{m:.0f}" ocpRef="{s}"/>' for s, m in track.stations_m.items())
     yield " </crossSections></trackTopology><trackElements><speedChanges>"
     for limit in track.speed_limits:
-        way_name, pos_m = limit.direction.name.lower(), track.far_end_m(limit.direction.opposite)
+        way_name = limit.direction.name.lower()
+        pos_m = track.far_end_m(limit.direction.opposite)
         where = f'pos="{pos_m:.0f}" dir="{way_name}"'
         yield f'  <speedChange id="{name}_v_{way_name}" {where} vMax="{limit.speed_mps * 3.6:.0f}"/>'
     yield " </speedChanges><gradientChanges>"

@@ -15,11 +15,17 @@ from typing import NamedTuple
 
 from ovm import Direction, Infrastructure, Link, Place, Signal, SpeedLimit, Station, StopPost, Track
 
-UP, DOWN = Direction.UP, Direction.DOWN
+UP = Direction.UP
+DOWN = Direction.DOWN
 END_M = 1200.0
 """A line begins this far before its first station, and ends as far after its last."""
-_HOME_M, _EXIT_M, _LOOP_M, _STOP_M, _BRANCH_M = 900.0, 400.0, 450.0, 300.0, 875.0
-_CROSSOVER_M, _TURNOUT_MPS = 100.0, 60 / 3.6
+_HOME_M = 900.0
+_EXIT_M = 400.0
+_LOOP_M = 450.0
+_STOP_M = 300.0
+_BRANCH_M = 875.0
+_CROSSOVER_M = 100.0
+_TURNOUT_MPS = 60 / 3.6
 
 
 class Site(NamedTuple):
@@ -111,7 +117,8 @@ class Layout:
     def infrastructure(self) -> Infrastructure:
         tracks = {}
         for name, (length_m, limit_mps, usual, hills) in self._tracks.items():
-            stations_m, mains = self._stations_m.get(name, {}), sorted(self._mains.get(name, ()))
+            stations_m = self._stations_m.get(name, {})
+            mains = sorted(self._mains.get(name, ()))
             tracks[name] = Track(
                 id=name,
                 end_m=length_m,

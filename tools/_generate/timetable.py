@@ -13,7 +13,9 @@ RECOVERY = 0.07
 """Running times have this share added."""
 MARGIN_S = 30.0
 """Between two trains' blocking windows."""
-_STEP_S, _DWELL_S, _LEAST_DWELL_S = 30.0, 60.0, 40.0
+_STEP_S = 30.0
+_DWELL_S = 60.0
+_LEAST_DWELL_S = 40.0
 
 
 def _stock(
@@ -51,10 +53,12 @@ def service(railway: Railway, category: str, points: Sequence[tuple[str, str, bo
     alone = railway.with_trains([draft])
     if alone.rejected:
         raise ValueError(alone.rejected[draft.key])
-    running_s, time_s = np.diff(performance(alone, draft).arrivals_s) * (1 + RECOVERY), 0.0
+    running_s = np.diff(performance(alone, draft).arrivals_s) * (1 + RECOVERY)
+    time_s = 0.0
     calls[0] = replace(calls[0], arrival_s=None)
     for index, leg_s in enumerate(running_s, 1):
-        call, time_s = calls[index], time_s + leg_s
+        call = calls[index]
+        time_s = time_s + leg_s
         calls[index] = replace(call, arrival_s=None, departure_s=None)
         if call.stops or index == len(calls) - 1:
             time_s = math.ceil(time_s / 6) * 6.0
@@ -70,7 +74,10 @@ def leaving(train: Train, number: str, time_s: float) -> Train:
         return None if at_s is None else at_s + time_s - train.departure_s
 
     calls = (
-        replace(call, arrival_s=later(call.arrival_s), departure_s=later(call.departure_s)) for call in train.calls
+        call
+        if call.arrival_s is None and call.departure_s is None
+        else replace(call, arrival_s=later(call.arrival_s), departure_s=later(call.departure_s))
+        for call in train.calls
     )
     return replace(train, number=number, calls=tuple(calls))
 
@@ -78,7 +85,8 @@ def leaving(train: Train, number: str, time_s: float) -> Train:
 def windows_of(railway: Railway, train: Train) -> list[tuple[int, float, float]]:
     """(section, start, end) when the train spreads its recovery time evenly."""
     alone = railway.with_trains([train])
-    path, rules = alone.paths[train.key], railway.rules
+    path = alone.paths[train.key]
+    rules = railway.rules
     fastest = performance(alone, replace(train, calls=tuple(replace(call, min_dwell_s=0) for call in train.calls)))
     known = [
         (run_s + 1e-3 * side, time_s)
@@ -91,7 +99,8 @@ def windows_of(railway: Railway, train: Train) -> list[tuple[int, float, float]]
         return list(np.interp(np.interp(runs_m, fastest.run_m, fastest.time_s) + side, *np.array(known).T).tolist())
 
     visits = path.occupations
-    starts_s, ends_s = at_s([path.routes[v.route].claim_m for v in visits], 2e-3), at_s([v.clear_m for v in visits], 0)
+    starts_s = at_s([path.routes[v.route].claim_m for v in visits], 2e-3)
+    ends_s = at_s([v.clear_m for v in visits], 0)
     return [
         (v.section, a - rules.lead_s, b + rules.release_s) for v, a, b in zip(visits, starts_s, ends_s, strict=True)
     ]

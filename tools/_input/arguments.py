@@ -1,11 +1,9 @@
 """Values on the command line."""
 
-import datetime as dt
 import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 from railml import InputError
 
@@ -15,27 +13,6 @@ def address(option: str, text: str) -> tuple[str, int]:
     if parts is None or int(parts[3]) > 65535:
         raise InputError(f"{option} {text}: write it as HOST:PORT, like 127.0.0.1:4770 or [::1]:4770")
     return parts[1] or parts[2] or "127.0.0.1", int(parts[3])
-
-
-def instant(where: str, text: str, zone: ZoneInfo, day: dt.date | None) -> float:
-    """ISO 8601. Without an offset it is the site's local time, and without a date it is on `day`."""
-    text = text.strip()
-    try:
-        if day is not None and re.match(r"\d\d?:\d\d", text):
-            moment = dt.datetime.combine(day, dt.time.fromisoformat(text if text[2] == ":" else "0" + text))
-        elif re.fullmatch(r"\d{4}-?\d\d-?\d\d[Tt ].+", text):
-            moment = dt.datetime.fromisoformat(text.upper())
-        else:
-            raise ValueError(text)
-        if not 1971 <= moment.year <= 2200:
-            raise ValueError(text)
-    except ValueError:
-        raise InputError(f'{where}: "{text[:40]}" is not a time; write it like 2026-06-15T08:15:00+02:00') from None
-    if moment.tzinfo is None:
-        moment = moment.replace(tzinfo=zone)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise InputError(f'{where}: "{text}" is skipped or repeated when the clocks change; add its UTC offset')
-    return moment.timestamp()
 
 
 def delays(texts: Sequence[str]) -> dict[str, float]:

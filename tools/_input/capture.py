@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gateway._capture.reader import Capture, CaptureError
+from gateway._capture import Capture, CaptureError
 from railml import InputError
 from tools._show.terminal import note
 

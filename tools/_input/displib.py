@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from ovm._dispatch.model import NEVER, Cost, Operation
+from gateway._site import read_text
+from ovm._dispatch import NEVER, Cost, Operation
 from railml import InputError
-from tools._input.text import read_text
 
 MAX_BYTES = 200_000_000
 _Seconds = Annotated[int, Field(ge=0, le=4_000_000_000)]

@@ -5,9 +5,9 @@ import re
 from collections.abc import Sequence
 from urllib.parse import urlsplit
 
-from gateway._feeds.fetching import Source
+from gateway._feeds import Source
+from gateway._site import LiveFeed
 from railml import InputError
-from tools._input.settings import LiveFeed
 
 
 def sources_of(site: str, feeds: Sequence[LiveFeed]) -> list[Source]:

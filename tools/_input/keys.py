@@ -7,11 +7,10 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from gateway._control.api import token_digest
-from gateway._ground.units import Permit
+from gateway._control import token_digest
+from gateway._ground import Permit
+from gateway._site import Table, Texts, read_text, read_toml, readable
 from railml import InputError
-from tools._input.text import read_text
-from tools._input.toml import Table, Texts, read_toml, readable
 
 FORMAT = 1
 KEY_BYTES = 32

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
-from gateway._ground.observations import Observation, StationEvent
+from gateway._ground import Observation, StationEvent
+from gateway._site import Row, Skip, instant, read_rows
 from railml import InputError
-from tools._input.arguments import instant
-from tools._input.table import Row, Skip, read_rows
 
 MAX_BYTES = 100_000_000
 _TRAIN = ("train", "trip_id", "train_number")

@@ -8,14 +8,10 @@ from statistics import median
 from typing import NamedTuple
 
 from gateway import Frame, RefusalCode, Report, RunLocation
-from gateway._ground.events import Notice
-from gateway._ground.ground import Ground
-from gateway._ground.tracker import Rejection
+from gateway._ground import Ground, Notice, Rejection
+from gateway._site import Row, Site, instant, read_rows
 from ovm import Direction, Place, Railway, Snapshot, Train
 from railml import InputError
-from tools._input.arguments import instant
-from tools._input.site import Site
-from tools._input.table import Row, read_rows
 
 _DIRECTIONS = {"up": Direction.UP, "1": Direction.UP, "down": Direction.DOWN, "2": Direction.DOWN}
 _MAX_KMH = 600

@@ -78,16 +78,22 @@ class Monitor(App[None]):
 
     def __init__(self, client: Client, clock: Callable[[], float] = time.monotonic, poll_s: float = 0.5) -> None:
         super().__init__()
-        self.client, self.picture, self.polls = client, Picture(), 0
-        self._clock, self._poll_s, self._heard_s = clock, poll_s, clock()
+        self.client = client
+        self.picture = Picture()
+        self.polls = 0
+        self._clock = clock
+        self._poll_s = poll_s
+        self._heard_s = clock()
         self._wake = asyncio.Event()
         self._views = {name: kind(self.picture, client, name) for name, kind in _VIEWS.items()}
         self._switcher = ContentSwitcher(*self._views.values(), initial="overview")
-        self._status, self._banner = Static("Connecting ...", id="status"), Static(id="banner")
+        self._status = Static("Connecting ...", id="status")
+        self._banner = Static(id="banner")
         self._tabs = Tabs(*(Tab(f"{key} {name.title()}", id=f"tab-{name}") for key, name in enumerate(_VIEWS, 1)))
         self._tabs.can_focus = False
         self.register_theme(_THEME)
-        self.theme, self.animation_level = "ovm", "none"
+        self.theme = "ovm"
+        self.animation_level = "none"
 
     @property
     def shown(self) -> View:
@@ -132,7 +138,8 @@ class Monitor(App[None]):
                     await self._wake.wait()
 
     async def _poll(self, everything: bool) -> None:
-        picture, first = self.picture, not self.picture.state
+        picture = self.picture
+        first = not self.picture.state
         if everything:
             picture.who = (await self.client.ask("/v1/caller"))["who"]
             picture.corridors = await self.client.ask("/v1/corridors")
@@ -173,7 +180,8 @@ class Monitor(App[None]):
         overview = self._views["overview"]
         if name == "train" and isinstance(overview, Overview):
             self.picture.train = self.picture.train or overview.train
-        self._switcher.current, self._tabs.active = name, f"tab-{name}"
+        self._switcher.current = name
+        self._tabs.active = f"tab-{name}"
         self.shown.enter()
         self._show()
         self._wake.set()
@@ -209,7 +217,8 @@ class Monitor(App[None]):
 
     @work
     async def action_play(self, how: str) -> None:
-        picture, rate = self.picture, self.picture.state["rate"]
+        picture = self.picture
+        rate = self.picture.state["rate"]
         known: dict[str, Json] = {
             "pause": {"paused": not picture.state["playing"]["paused"]},
             "faster": {"rate": next((r for r in _RATES if r > rate), rate)},
@@ -219,7 +228,8 @@ class Monitor(App[None]):
             "on": {"skip_s": 300},
         }
         if (steering := known.get(how)) is None:
-            field, start = Field("time", "Time, hh:mm", "time"), picture.local(picture.state["playing"]["start_s"])
+            field = Field("time", "Time, hh:mm", "time")
+            start = picture.local(picture.state["playing"]["start_s"])
             entry = dialogs.Entry("Go to", [field], {}, lambda answers: time_of(field, answers["time"], start))
             if (answers := await self.push_screen_wait(entry)) is None:
                 return
@@ -249,7 +259,8 @@ class Monitor(App[None]):
             "like" if kind == "add_train" else "train": row.get("train", ""),
             "track": "" if kind == "change_platform" else row.get("track", ""),
         }
-        form, error = FORMS[kind], ""
+        form = FORMS[kind]
+        error = ""
         fill = partial(filled, kind, now=picture.local(picture.now_s))
         while answers is not None:
             if form.fields:

@@ -20,7 +20,8 @@ class RefusedError(Exception):
 
 class Client:
     def __init__(self, url: str, token: str = "") -> None:
-        self.url, self.has_token = url, bool(token)
+        self.url = url
+        self.has_token = bool(token)
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._state: tuple[bytes, Any] = b"", None
         self._session: aiohttp.ClientSession | None = None

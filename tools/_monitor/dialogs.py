@@ -44,7 +44,8 @@ class Dialog(ModalScreen[_T | None]):
 
     def frame(self, title: str, hint: str) -> Vertical:
         box = Vertical(classes="dialog")
-        box.border_title, box.border_subtitle = title, hint
+        box.border_title = title
+        box.border_subtitle = hint
         return box
 
 
@@ -59,7 +60,8 @@ class Help(Dialog[None]):
 class Choice(Dialog[int]):
     def __init__(self, title: str, options: Sequence[str]) -> None:
         super().__init__()
-        self._title, self._options = title, options
+        self._title = title
+        self._options = options
 
     def compose(self) -> ComposeResult:
         with self.frame(self._title, "Enter chooses, Esc cancels"):
@@ -82,7 +84,9 @@ class Entry(Dialog[dict[str, str]]):
         error: str = "",
     ) -> None:
         super().__init__()
-        self._title, self._fields, self._check = title, fields, check
+        self._title = title
+        self._fields = fields
+        self._check = check
         self._inputs = [
             Input(plain(values.get(f.name, "")), placeholder=f.hint, compact=True, max_length=200) for f in fields
         ]

@@ -23,7 +23,8 @@ class Form(NamedTuple):
     fields: tuple[Field, ...] = ()
 
 
-_TRAIN, _MINUTES = Field("train", "Train"), Field("seconds", "Minutes", "minutes")
+_TRAIN = Field("train", "Train")
+_MINUTES = Field("seconds", "Minutes", "minutes")
 _STATION = Field("station", "Station", hint="its next stop")
 _FROM = Field("station", "From station", hint="its origin")
 _WORKS = (

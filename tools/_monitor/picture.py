@@ -10,7 +10,11 @@ from tools._monitor.client import Json
 from tools._show.terminal import minutes
 
 LATE_S = 180.0
-GOOD, WARNING, BAD, QUIET, CHOSEN = "#7bd88f", "#ffc857", "#ff6b6b", "#8a93a3", "#6cc7ff"
+GOOD = "#7bd88f"
+WARNING = "#ffc857"
+BAD = "#ff6b6b"
+QUIET = "#8a93a3"
+CHOSEN = "#6cc7ff"
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b-\u200f\u2028-\u202e\u2066-\u2069]")
 _REASONS = {
     "timetable": "timetable",
@@ -73,7 +77,8 @@ class Picture:
     rows: dict[str, Json] = field(default_factory=dict)
 
     def take(self, state: Json) -> None:
-        self.state, self.rows = state, {row["key"]: row for row in state["trains"]}
+        self.state = state
+        self.rows = {row["key"]: row for row in state["trains"]}
         stuck = {key for c in state["conflicts"] if not c["resolved"] for key in (c["first"], c["second"])}
         self.troubles = {key: _trouble(row, key in stuck) for key, row in self.rows.items()}
         self.dismissed &= {(alarm["id"], alarm["time"]) for alarm in state["alarms"]}
@@ -98,7 +103,8 @@ class Picture:
 
 
 def _trouble(row: Json, stuck: bool) -> Trouble:
-    status, advice = row["status"], row["advice"]
+    status = row["status"]
+    advice = row["advice"]
     if stuck:
         return Trouble(9, "!!", "conflict", BAD)
     if status == "silent":

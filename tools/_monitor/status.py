@@ -10,7 +10,8 @@ _NARROW = 81
 
 def status_line(picture: Picture, wide: bool) -> Text:
     state = picture.state
-    cycle, playing = state["cycle"], state["playing"]
+    cycle = state["cycle"]
+    playing = state["playing"]
     pace = "" if state["rate"] == 1 else f" ×{state['rate']:g}"
     if playing:
         done = (picture.now_s - playing["start_s"]) / max(playing["end_s"] - playing["start_s"], 1)

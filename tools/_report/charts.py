@@ -15,7 +15,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from ovm._railway.corridors import Corridor
+from ovm._railway import Corridor
 from tools._report.runs import Run, blocking_windows
 from tools._show.figure import BLUE, GREEN, GREY, ORANGE
 from tools._show.terminal import plain
@@ -48,9 +48,11 @@ def _styles(runs: Sequence[Run]) -> list[tuple[Run, str, str]]:
 
 def time_distance(run: Run, corridor: Corridor, period_s: tuple[float, float], zone: ZoneInfo) -> Figure:
     figure = Figure((_WIDTH, 5), layout="constrained")
-    axes, railway = figure.subplots(), run.railway
+    axes = figure.subplots()
+    railway = run.railway
     for (key, train), colour in zip(run.trains.items(), cycle(_TRAIN_COLOURS), strict=False):
-        projection, path = corridor.project(railway, train.train), railway.paths[key]
+        projection = corridor.project(railway, train.train)
+        path = railway.paths[key]
         if projection is None or train.time_s[0] > period_s[1] or train.time_s[-1] < period_s[0]:
             continue
         timed = [
@@ -65,7 +67,8 @@ def time_distance(run: Run, corridor: Corridor, period_s: tuple[float, float], z
         corners = boxes[np.isfinite(boxes).all(axis=1)][:, [0, 2, 1, 2, 1, 3, 0, 3]].reshape(-1, 4, 2)
         axes.add_collection(PolyCollection(list(corners), facecolor=colour, edgecolor="none", alpha=0.2))
         every = max(len(train.time_s) // _MOST_POINTS, 1)
-        time_s, at_m = train.time_s[::every], projection.of(train.run_m[::every])
+        time_s = train.time_s[::every]
+        at_m = projection.of(train.run_m[::every])
         axes.plot(time_s, at_m, color=colour, linewidth=1.4)
         if len(seen := np.flatnonzero(np.isfinite(at_m) & (time_s > period_s[0]) & (time_s < period_s[1]))):
             at = seen[len(seen) // 7]
@@ -80,7 +83,8 @@ def time_distance(run: Run, corridor: Corridor, period_s: tuple[float, float], z
                 va="center",
                 bbox=box,
             )
-    stations, room_m = [], -np.inf
+    stations = []
+    room_m = -np.inf
     for station, station_m in corridor.stations.items():
         if station_m >= room_m:
             stations.append((station_m, plain(railway.infrastructure.station_name(station))[:24]))
@@ -101,7 +105,8 @@ def profiles(runs: Sequence[Run], key: str) -> Figure:
     speed: Axes
     speed, energy = figure.subplots(2, sharex=True)
     railway = runs[-1].railway
-    train, path = railway.trains[key], railway.paths[key]
+    train = railway.trains[key]
+    path = railway.paths[key]
     limits = np.array([*path.limits, (path.length_m, path.limits[-1][1])])
     top_kmh = np.minimum(limits[:, 1], train.formation.max_speed_mps) * 3.6
     speed.step(limits[:, 0].clip(0) / 1000, top_kmh, where="post", color=GREY, linewidth=0.8, label="limit")
@@ -129,7 +134,8 @@ def profiles(runs: Sequence[Run], key: str) -> Figure:
 
 def delays(runs: Sequence[Run], keys: Sequence[str]) -> Figure:
     figure = Figure((_WIDTH, 3.2), layout="constrained")
-    axes, width = figure.subplots(), 0.8 / len(runs)
+    axes = figure.subplots()
+    width = 0.8 / len(runs)
     for number, (run, colour, dashes) in enumerate(_styles(runs)):
         minutes = [(run.trains[key].delay_s or 0) / 60 if key in run.trains else 0 for key in keys]
         places = np.arange(len(keys)) + (number + 0.5) * width - 0.4

@@ -6,13 +6,15 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from ovm._railway.corridors import find_corridors
-from tools._input.site import Site
+from gateway._site import Site
+from ovm._railway import find_corridors
 from tools._report import charts
 from tools._report.runs import Run, TrainRun
 from tools._show.terminal import minutes, note, plain, writing
 
-_MOST_GRAPHS, _MOST_PROFILES, _MOST_BARS = 24, 8, 60
+_MOST_GRAPHS = 24
+_MOST_PROFILES = 8
+_MOST_BARS = 60
 _SHEET_S = 5400.0
 _MEANINGS = {
     "unassisted": "the driver has the timetable and the signals",
@@ -90,7 +92,8 @@ def _totals(runs: Sequence[Run]) -> str:
 
 def _graphs(site: Site, runs: Sequence[Run]) -> Iterator[str]:
     trains = [train for run in runs for train in run.trains.values()]
-    from_s, to_s = min(train.time_s[0] for train in trains) - 60, max(train.time_s[-1] for train in trains) + 60
+    from_s = min(train.time_s[0] for train in trains) - 60
+    to_s = max(train.time_s[-1] for train in trains) + 60
     count = math.ceil((to_s - from_s) / _SHEET_S)
     periods_s = [
         (from_s + (to_s - from_s) * n / count, from_s + (to_s - from_s) * (n + 1) / count) for n in range(count)

@@ -9,8 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from das_emulator import World
-from gateway._ground.passages import AT_STOP_M
-from gateway._ground.tracker import Fix
+from gateway._ground import AT_STOP_M, Fix
 from ovm import GRAVITY_MPS2, Path, Railway, Train
 
 Floats = NDArray[np.float64]
@@ -118,7 +117,8 @@ def _work_kwh(train: Train, path: Path, run_m: Floats, speed_mps: Floats) -> Flo
 
 def blocking_windows(railway: Railway, run: TrainRun) -> Floats:
     """For each occupation, the start and end of the window that the train really needed. NaN where it was not seen."""
-    path, rules = railway.paths[run.train.key], railway.rules
+    path = railway.paths[run.train.key]
+    rules = railway.rules
     claims_m = np.array([path.routes[visit.route].claim_m for visit in path.occupations])
     clears_m = np.array([visit.clear_m for visit in path.occupations])
     starts_s = np.interp(claims_m + 0.05, run.run_m, run.time_s, right=np.nan) - rules.lead_s

@@ -10,7 +10,8 @@ _FEW = (math.inf, 12.706, 4.303, 3.182, 2.776)
 
 def half_width(values: Sequence[float]) -> float:
     """It takes at least two values."""
-    free, z = len(values) - 1, 1.959964
+    free = len(values) - 1
+    z = 1.959964
     series = z + (z**3 + z) / (4 * free) + (5 * z**5 + 16 * z**3 + 3 * z) / (96 * free**2)
     return (_FEW[free] if free < len(_FEW) else series) * statistics.stdev(values) / math.sqrt(free + 1)
 

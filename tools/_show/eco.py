@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
-from das_emulator._cab.errand import Errand, errand_of
 from das_emulator._cab.knowledge import RouteKnowledge
-from das_emulator._cab.planner import Planner
+from das_emulator._cab.planner import ProfilePlanner
+from das_emulator._cab.schedule import NextStop, next_stop_of
 from das_emulator._compiled import Floats
-from das_emulator._driving.profile import Gate
+from das_emulator._driving import Gate
+from gateway._site import Energy
 from ovm import Formation, Path, Railway, Train
-from tools._input.settings import Energy
 from tools._show.performance import heading
 from tools._show.terminal import minutes, print_table, say
 
-_STEP_M, _TOLERANCE = 19.9, 2e-5
+_STEP_M = 19.9
+_TOLERANCE = 2e-5
 
 
 @dataclass(frozen=True)
-class Leg:
+class EcoLeg:
     """Times count from the departure at the origin. `fastest_kwh` is (work, net) of the fastest run."""
 
     calls: tuple[int, int]
@@ -34,18 +35,19 @@ class Leg:
     late_s: float
 
 
-def eco_run(train: Train, path: Path, energy: Energy) -> list[Leg]:
+def eco_run(train: Train, path: Path, energy: Energy) -> list[EcoLeg]:
     """A leg that cannot be run in its time is run flat out, and the next starts late."""
     calls = train.calls
     legs = []
     now_s = train.departure_s
     knowledge = {stock: RouteKnowledge(path, stock, stock.braking_mps2) for stock in train.formations}
     planners = {
-        stock: Planner(stock, path, own, energy.efficiency, energy.regeneration) for stock, own in knowledge.items()
+        stock: ProfilePlanner(stock, path, own, energy.efficiency, energy.regeneration)
+        for stock, own in knowledge.items()
     }
 
-    def planned(stock: Formation, errand: Errand) -> tuple[Any, float, float]:
-        profile = planners[stock].plan(errand, _STEP_M, _TOLERANCE)
+    def planned(stock: Formation, next_stop: NextStop) -> tuple[Any, float, float]:
+        profile = planners[stock].plan(next_stop, _STEP_M, _TOLERANCE)
         kwh = stock.mass_kg * stock.rotating_mass_factor / 3.6e6
         return (
             profile,
@@ -58,18 +60,18 @@ def eco_run(train: Train, path: Path, energy: Energy) -> list[Leg]:
     ):
         stock = train.formations[start]
         speed_mps = 0.0 if calls[start].stops else knowledge[stock].permitted_mps(0.0, 0)
-        errand = errand_of(train, path, (), now_s, path.calls_m[start], speed_mps, end)
+        next_stop = next_stop_of(train, path, (), now_s, path.calls_m[start], speed_mps, end)
         # The DAS aims a second early, and a stop without a time of its own is reached in step with the whole run.
         in_s = (
-            errand.end.in_s + 1
+            next_stop.end.in_s + 1
             if calls[end].arrival_s or calls[end].departure_s
             else _share_s(train, path, start, end, now_s)
         )
-        profile, work_kwh, net_kwh = planned(stock, errand._replace(end=errand.end._replace(in_s=in_s)))
-        fastest = planned(stock, errand._replace(end=Gate(errand.end.run_m, -math.inf), passing=()))[1:]
+        profile, work_kwh, net_kwh = planned(stock, next_stop._replace(end=next_stop.end._replace(in_s=in_s)))
+        fastest = planned(stock, next_stop._replace(end=Gate(next_stop.end.run_m, -math.inf), passing=()))[1:]
         time_s = profile.time_s + now_s - train.departure_s
         legs.append(
-            Leg(
+            EcoLeg(
                 (start, end),
                 profile.run_m,
                 profile.speed_mps,
@@ -95,7 +97,7 @@ def _share_s(train: Train, path: Path, start: int, end: int, now_s: float) -> fl
     return left_s * (path.calls_m[end] - path.calls_m[start]) / (path.calls_m[timed] - path.calls_m[start])
 
 
-def eco_json(train: Train, legs: list[Leg]) -> dict[str, Any]:
+def eco_json(train: Train, legs: list[EcoLeg]) -> dict[str, Any]:
     return {
         "train": train.number,
         "running_time_s": round(float(legs[-1].time_s[-1]), 2),
@@ -112,8 +114,8 @@ def eco_json(train: Train, legs: list[Leg]) -> dict[str, Any]:
     }
 
 
-def print_eco(railway: Railway, train: Train, legs: list[Leg], energy: Energy) -> None:
-    def row(names: list[str], part: list[Leg]) -> list[str]:
+def print_eco(railway: Railway, train: Train, legs: list[EcoLeg], energy: Energy) -> None:
+    def row(names: list[str], part: list[EcoLeg]) -> list[str]:
         work_kwh, net_kwh, fast_kwh, fast_net_kwh = np.sum(
             [(leg.work_kwh, leg.net_kwh, *leg.fastest_kwh) for leg in part], axis=0
         )

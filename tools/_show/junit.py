@@ -13,7 +13,8 @@ _NOT_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
 def write_junit(path: Path, suite: str, cases: Sequence[tuple[str, str, str]]) -> None:
     """Each case is its name, "pass", "fail" or "skip", and a text."""
-    suite, verdicts = _NOT_XML.sub("\ufffd", suite), [verdict for _, verdict, _ in cases]
+    suite = _NOT_XML.sub("\ufffd", suite)
+    verdicts = [verdict for _, verdict, _ in cases]
     counts = {"tests": len(cases), "failures": verdicts.count("fail"), "errors": 0, "skipped": verdicts.count("skip")}
     root = etree.Element("testsuites")
     parent = etree.SubElement(root, "testsuite", {"name": suite} | {key: str(n) for key, n in counts.items()})

@@ -15,12 +15,11 @@ from matplotlib.markers import MarkerStyle
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D, Bbox
 
+from gateway._site import Site, Stations
 from ovm import Railway, Track
 from railml import InputError
 from railml._draft import ASSUMED
 from railml._geo import RADIUS_M, Floats
-from tools._input.names import Stations
-from tools._input.site import Site
 from tools._show.figure import BLUE, GREEN, ORANGE, save
 from tools._show.terminal import plain
 

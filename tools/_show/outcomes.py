@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TextIO
 
 from das_emulator import Reality, Scenario, World
+from gateway._site import Site
 from ovm import Train
-from tools._input.site import Site
 from tools._show.terminal import csv_cell, minutes, print_table, say
 
 _SHOWN = 10

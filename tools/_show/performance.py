@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ovm import Performance, Railway, Train
-from ovm._railway.path import Misfit, value_at
+from ovm._railway import Misfit, value_at
 from tools._show.terminal import minutes, print_table, say
 
 
@@ -23,7 +23,8 @@ def legs(
         if call.stops or index in (0, last) or (not stops_only and (call.arrival_s or call.departure_s))
     ]
     for start, end in pairwise(ends):
-        before, after = train.calls[start], train.calls[end]
+        before = train.calls[start]
+        after = train.calls[end]
         from_s = before.departure_s or (before.arrival_s and before.arrival_s + departures_s[start] - arrivals_s[start])
         to_s = after.arrival_s or (after.departure_s and after.departure_s - departures_s[end] + arrivals_s[end])
         yield start, end, arrivals_s[end] - departures_s[start], to_s - from_s if from_s and to_s else None
@@ -31,7 +32,8 @@ def legs(
 
 def stall_text(railway: Railway, train: Train, stall_m: float) -> str:
     path = railway.paths[train.key]
-    place, call = path.place(stall_m + 0.01), max(bisect_right(path.calls_m, stall_m) - 1, 0)
+    place = path.place(stall_m + 0.01)
+    call = max(bisect_right(path.calls_m, stall_m) - 1, 0)
     station = railway.infrastructure.station_name(train.calls[call].station)
     rise = value_at(path.gradients, stall_m)
     bend = " in a curve or a tunnel" * (value_at(path.climbs, stall_m) > rise)
@@ -52,7 +54,8 @@ def misfit_text(railway: Railway, train: Train, misfit: Misfit) -> str:
 
 
 def performance_json(railway: Railway, train: Train, found: Performance) -> dict[str, Any]:
-    calls_m, name = railway.paths[train.key].calls_m, railway.infrastructure.station_name
+    calls_m = railway.paths[train.key].calls_m
+    name = railway.infrastructure.station_name
     rows = list(zip(found.run_m.tolist(), found.time_s.tolist(), found.speed_mps.tolist(), strict=True))
     dwells = zip(calls_m, found.arrivals_s, found.departures_s, strict=True)
     rows += [(run_m, departure_s, 0.0) for run_m, arrival_s, departure_s in dwells if departure_s > arrival_s]
@@ -86,7 +89,8 @@ def heading(train: Train) -> str:
 
 
 def print_performance(railway: Railway, train: Train, found: Performance) -> None:
-    calls_m, name = railway.paths[train.key].calls_m, railway.infrastructure.station_name
+    calls_m = railway.paths[train.key].calls_m
+    name = railway.infrastructure.station_name
     energy_kwh = np.interp(calls_m, found.run_m, found.energy_kwh)
 
     def row(texts: list[str], start: int, end: int, fastest_s: float, scheduled_s: float | None) -> list[str]:

@@ -7,14 +7,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ovm import Performance, Railway, Train
-from tools._show.eco import Leg
+from tools._show.eco import EcoLeg
 from tools._show.figure import BLUE, GREEN, GREY, ORANGE, save
 from tools._show.performance import heading
 from tools._show.terminal import minutes, plain
 
 
-def draw_performance(railway: Railway, train: Train, found: Performance, file: Path, eco: Sequence[Leg] = ()) -> None:
-    path, km = railway.paths[train.key], found.run_m / 1000
+def draw_performance(
+    railway: Railway, train: Train, found: Performance, file: Path, eco: Sequence[EcoLeg] = ()
+) -> None:
+    path = railway.paths[train.key]
+    km = found.run_m / 1000
     figure = Figure(figsize=(12, 7.5), layout="constrained")
     speed, time, slope = figure.subplots(3, 1, sharex=True, height_ratios=(4, 3, 1.5))
     figure.suptitle(

@@ -38,7 +38,9 @@ def _draw_windows(axes: Axes, railway: Railway, plan: Plan, key: str) -> None:
     others = [other for other in dict.fromkeys(t.cause for t in plan.targets[key]) if other in plan.predictions]
     for other, colour in zip([key, *others], (BLUE, ORANGE, GREEN, GREY), strict=False):
         assert other is not None
-        its_path, prediction, number = railway.paths[other], plan.predictions[other], railway.trains[other].number
+        its_path = railway.paths[other]
+        prediction = plan.predictions[other]
+        number = railway.trains[other].number
         label = f"{number}: blocking windows"
         for visit, start_s, end_s in zip(
             its_path.occupations, prediction.window_start_s, prediction.window_end_s, strict=True
@@ -63,7 +65,8 @@ def _draw_windows(axes: Axes, railway: Railway, plan: Plan, key: str) -> None:
 
 
 def _draw_hull(axes: Axes, plan: Plan, key: str) -> None:
-    prediction, targets = plan.predictions[key], plan.targets[key]
+    prediction = plan.predictions[key]
+    targets = plan.targets[key]
     stop_m = next(target.run_m for target in targets if target.mandatory)
     rows = slice(int(np.searchsorted(prediction.run_m, stop_m)) + 1)
     fastest_min = prediction.fastest_s[rows] / 60

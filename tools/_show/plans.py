@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gateway._site import Site
 from ovm import Conflict, Plan, Railway, Target
-from tools._input.site import Site
 from tools._input.states import States
 from tools._show.terminal import note, print_table, say
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+from gateway._site import Site
 from ovm import Connection, Proposal, Railway
-from tools._input.site import Site
 from tools._show.terminal import minutes, print_table, say
 
 

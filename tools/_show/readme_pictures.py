@@ -21,7 +21,9 @@ from tools._report.runs import Tracing
 from tools._show.figure import save
 from tools._simulation import simulate
 
-_COLUMNS, _ROWS, _AT_S = 130, 48, 79 * 60
+_COLUMNS = 130
+_ROWS = 48
+_AT_S = 79 * 60
 
 
 async def _monitor(url: str, token: str) -> Figure:

@@ -5,12 +5,12 @@ from functools import cache
 from typing import NamedTuple
 
 from das_emulator import Scenario
+from gateway._site import RandomDelays
 from ovm import Railway, Rules
 from tools._commands.loading import random_delays
 from tools._generate.layout import Layout
 from tools._generate.region import MAIN, NORTH, both_ways, lay_region, points
 from tools._generate.timetable import leaving, service
-from tools._input.settings import RandomDelays
 from tools._study.days import rough
 
 _HOURS = 2

@@ -19,11 +19,12 @@ from typing import NamedTuple
 
 from das_emulator import Scenario
 from das_emulator._reality import Stand
+from gateway._site import Site
 from ovm import Railway, Train
 from railml import InputError
 from tools._bench import recorded_days
 from tools._input.observations import Actual
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._study.days import FIRST_SEED, rough
 
 _LOSS_S = 120.0

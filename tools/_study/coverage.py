@@ -7,7 +7,8 @@ import numpy as np
 from ovm import Plan, Snapshot
 from tools._report.runs import Floats, Run, blocking_windows
 
-_EVERY_S, _WITHIN_S = 30.0, 600.0
+_EVERY_S = 30.0
+_WITHIN_S = 600.0
 _TICK_S = 0.5
 """The emulator's step."""
 
@@ -53,7 +54,8 @@ class Coverage:
                     if other != key and min(abs(other_s - start_s), abs(planned_s - start_s)) < _WITHIN_S:
                         for time_s in news_s:
                             counted &= ~((made_s <= time_s + _EVERY_S) & (time_s < end_s))
-                early, overdue = starts_s[counted, index] > start_s + _TICK_S, ends_s[counted, index] < end_s - _TICK_S
+                early = starts_s[counted, index] > start_s + _TICK_S
+                overdue = ends_s[counted, index] < end_s - _TICK_S
                 totals["windows"] += counted.sum()
                 totals["left_out"] += before - counted.sum()
                 totals["early"] += early.sum()

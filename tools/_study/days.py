@@ -5,11 +5,11 @@ from functools import cache
 from typing import NamedTuple, Protocol
 
 from das_emulator import Reality, Scenario
+from gateway._site import RandomDelays, Site
 from ovm import Railway
 from tools._commands.loading import random_delays, scenario_of
 from tools._generate.drawn import double_line, single_line
-from tools._input.settings import RandomDelays
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 from tools._options import REAL_WORLD, Mode
 
 FIRST_SEED = 101

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
+from gateway._site import Site
 from tools._commands.loading import random_delays
-from tools._input.site import Site
 
 _LATEST_S = 6 * 3600.0
 
@@ -21,7 +21,8 @@ class Sample(NamedTuple):
 
 def generated(site: Site, seeds: Iterable[int]) -> list[Sample]:
     """The first service day, with the delays that `ovm simulate` gives it for each seed."""
-    railway, settings = site.model.railway([date := site.first_day()]), site.settings
+    railway = site.model.railway([date := site.first_day()])
+    settings = site.settings
     return [Sample(date, random_delays(railway, settings.random_delays, seed) | settings.delays) for seed in seeds]
 
 

@@ -5,8 +5,8 @@ import statistics
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from gateway._cluster.executor import Executor
-from gateway._priorities.book import Key
+from gateway._cluster import Executor
+from gateway._ground import Key
 from tools._tuning.space import Knob, Space
 from tools._tuning.trials import Trials, penalties
 
@@ -28,7 +28,8 @@ def descend(
     space: Space, executor: Executor[Trials], days: Sequence[int], progress: Progress, advance: Callable[[float], None]
 ) -> Iterator[None]:
     """Pauses after each knob, when `progress` is fit to be saved."""
-    knobs, start = space.knobs, space.candidate(progress.entries)
+    knobs = space.knobs
+    start = space.candidate(progress.entries)
     assert start is not None
     (now,) = penalties(executor, days, [start])
     while progress.step < min(PASSES * len(knobs), progress.moved + len(knobs)):
@@ -39,7 +40,9 @@ def descend(
         progress.step += 1
         if gains and max(gains) > 0:
             best = gains.index(max(gains))
-            progress.entries, progress.moved, now = allowed[best][0], progress.step, rated[best]
+            progress.entries = allowed[best][0]
+            progress.moved = progress.step
+            now = rated[best]
         advance(progress.step / (PASSES * len(knobs)))
         yield
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import BaseModel
 
-from gateway._priorities.book import Key
+from gateway._ground import Key
 
 Status = Literal["running", "offered", "no gain", "approved"]
 

@@ -7,13 +7,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from gateway._priorities.book import ANY, Book, Key
-from gateway._priorities.ledger import Ledger
-from gateway._priorities.loading import names_of
-from gateway._priorities.regulator import in_force, wait_of
+from gateway._ground import ANY, Book, Key
+from gateway._priorities import Ledger, in_force, names_of, wait_of
+from gateway._site import Site
 from ovm import Connection, Railway
-from ovm._dispatch.priorities import HIGHEST, LOWEST, spans
-from tools._input.site import Site
+from ovm._dispatch import HIGHEST, LOWEST, spans
 from tools._tuning.days import Sample
 from tools._tuning.trials import Candidate, Trials
 
@@ -36,10 +34,12 @@ class Space:
         database.backup(copy := sqlite3.connect(":memory:"))
         with copy:
             copy.execute("DELETE FROM disruptions")
-        self._ledger, self._book = Ledger(copy), book
+        self._ledger = Ledger(copy)
+        self._book = book
         self._timetables: dict[dt.date, tuple[Railway, Sequence[Connection]]] = {}
         dated = bool(self._ledger.changes("live AND day != ?", ANY))
-        kinds, alike = dict[object, dt.date](), dict[dt.date, dt.date]()
+        kinds = dict[object, dt.date]()
+        alike = dict[dt.date, dt.date]()
         for date in sorted({sample.date for sample in samples}):
             railway = site.model.railway([date])
             kind = frozenset(train.number for train in railway.trains.values()), dated and date.weekday()
@@ -77,10 +77,8 @@ class Space:
         )
 
     def _limit_s(self, railway: Railway, link: Connection) -> int:
-        names, station = (
-            names_of(railway, railway.trains[link.connector]),
-            railway.infrastructure.station_name(link.station),
-        )
+        names = names_of(railway, railway.trains[link.connector])
+        station = railway.infrastructure.station_name(link.station)
         return min(self._ledger.longest_wait_s(names, station), _LONGEST_WAIT_S)
 
     def _train_knobs(self) -> list[Knob]:

@@ -6,12 +6,9 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from gateway._cluster.executor import Executor
+from gateway._cluster import Executor
 from ovm import Connection, Railway
-from ovm._dispatch.priorities import Priorities
-from ovm._dispatch.proposals.day import Day
-from ovm._dispatch.proposals.regulation import Lead, Wait
-from ovm._dispatch.regime import Regime
+from ovm._dispatch import Day, Outranks, Priorities, Regime, Wait
 from tools._tuning.days import Sample
 
 Candidate = Mapping[dt.date, Priorities]
@@ -24,7 +21,7 @@ _SHARES = 4
 class _Node:
     """A day's outcome depends on the priorities only through the answers to its questions, which make a tree."""
 
-    question: Lead | Wait | None = None
+    question: Outranks | Wait | None = None
     penalty: float | None = None
     after: dict[bool, "_Node"] = field(default_factory=lambda: defaultdict(_Node))
 
@@ -48,12 +45,14 @@ class Trials:
 
     def penalty(self, number: int, candidate: Candidate) -> float:
         """Infinite after a deadlock."""
-        (day, root), priorities = self._day(number), candidate[self.samples[number].date]
+        (day, root) = self._day(number)
+        priorities = candidate[self.samples[number].date]
         node = root
         while node.question is not None:
             node = node.after[node.question.holds(priorities)]
         if node.penalty is None:
-            (penalty, asked), node = day.regulated(priorities), root
+            (penalty, asked) = day.regulated(priorities)
+            node = root
             for question, answer in asked.items():
                 node.question = question
                 node = node.after[answer]

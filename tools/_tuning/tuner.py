@@ -7,7 +7,7 @@ import statistics
 import time
 from collections.abc import Sequence
 
-from gateway._cluster.executor import Executor
+from gateway._cluster import Executor
 from railml import InputError
 from tools._show.confidence import half_width, saving_percent
 from tools._show.terminal import note, progress
@@ -41,7 +41,8 @@ def tune(space: Space, trials: Trials, executor: Executor[Trials], database: sql
     with progress(f"Tuning on {len(seen)} days") as advance:
         for _ in descend(space, executor, seen, state, advance):
             tuning.entries = [(key, space.present[key], value) for key, value in sorted(state.entries.items())]
-            tuning.step, tuning.moved = state.step, state.moved
+            tuning.step = state.step
+            tuning.moved = state.moved
             with database:
                 tuning.save(database)
     tuned = space.candidate(state.entries)

@@ -61,8 +61,8 @@ def _advise(fleet: Fleet, train: Forecast) -> None:
 
 
 @compiled
-def advise_share(fleet: Fleet, workspace: Workspace) -> None:
-    for train in workspace.trains:
+def advise_share(fleet: Fleet, workspace: Workspace, start: int, stop: int) -> None:
+    for train in workspace.trains.between(start, stop):
         train.advice.has_changed = False
         train.advice.is_replanned = False
         if train.role == Role.LEFT_OUT:
@@ -77,9 +77,9 @@ def advise_share(fleet: Fleet, workspace: Workspace) -> None:
 
 
 @compiled
-def show_share(workspace: Workspace) -> None:
+def show_share(workspace: Workspace, start: int, stop: int) -> None:
     """Predicts and publishes the trains that are only shown. They are a third of all, and keep only their windows."""
-    for train in workspace.trains:
+    for train in workspace.trains.between(start, stop):
         if train.is_only_shown and not train.basis.is_resting:
             predict(train)
             publish(train)

@@ -112,7 +112,7 @@ def _limit_steps(train: Forecast, from_m: float, to_m: float) -> list[int]:
 
 
 class _Search:
-    """Speeds are counted in steps of `STEP_MPS`. The goal is the next stop, or a binding target that is not too near."""
+    """Speeds are counted in steps of `STEP_MPS`. The goal is the next stop, or a binding target not too near."""
 
     def __init__(self, train: Forecast, start: _Start, targets: Sequence[Target], old: SpeedAdvice | None) -> None:
         self._train = train
@@ -170,7 +170,9 @@ class _Search:
         run_m, speed_mps, time_s = self._start
         cost = _SPEED * hold_mps + _CHANGE * abs(speed_mps - hold_mps) + _BRAKING * (not coasts)
         for target in (*self._on_the_way, self._goal):
-            run_m, speed_mps, taken_s = hold_speed(self._run, run_m, speed_mps, hold_mps, coasts, target.run_m, math.inf)
+            run_m, speed_mps, taken_s = hold_speed(
+                self._run, run_m, speed_mps, hold_mps, coasts, target.run_m, math.inf
+            )
             time_s += taken_s
             if target is self._goal:
                 cost += self._arrival_cost(time_s - target.time_s, speed_mps)

@@ -2,7 +2,7 @@
 
 from ovm._compiled import Table, routine
 from ovm._cycle.fleet import Forecast, place_m
-from ovm._cycle.predict import begin_trace, loosened_bound, wander
+from ovm._cycle.predict import loosened_bound, wander
 
 _STRONGER = 0.01
 """A train may be this much quicker than its data say."""
@@ -56,7 +56,9 @@ def _add_points(train: Forecast, figures: Table[float]) -> None:
             upper_s = at.latest_s + train.doubt.late_s
             upper_leave_s = upper_s + train.doubt.near_buffer_s
         run_m = place_m(train, number)
-        _add_row(figures, run_m, point.fastest_s, lower_s, upper_s + (train.advice.ease_s if number > at.point else 0.0))
+        _add_row(
+            figures, run_m, point.fastest_s, lower_s, upper_s + (train.advice.ease_s if number > at.point else 0.0)
+        )
         if lower_leave_s > lower_s or upper_leave_s > upper_s + 1e-6:
             _add_row(figures, run_m, point.fastest_s, lower_leave_s, upper_leave_s + train.advice.ease_s)
 

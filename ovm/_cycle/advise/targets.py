@@ -105,7 +105,9 @@ def _pass_fast(train: Forecast, held: Table[TargetPoint], arrival_s: float) -> f
     is_timed = held_until_s(train, number) > -math.inf
     if not before < number < train.at.next_stop or point.is_halt or is_timed or target.time_s <= before_s:
         return arrival_s
-    even_mps = point.fastest_mps * min((point.fastest_s - train.points[before].fastest_s) / (target.time_s - before_s), 1.0)
+    even_mps = point.fastest_mps * min(
+        (point.fastest_s - train.points[before].fastest_s) / (target.time_s - before_s), 1.0
+    )
     rate_mps2 = max(acceleration_mps2(train.run, point.run_m - 0.01, (even_mps + point.fastest_mps) / 2), 0.0)
     reach_mps = math.sqrt(even_mps**2 + 2 * rate_mps2 * (target.run_m - place_m(train, before)) * _RUN_UP)
     pass_mps = math.floor(min(min(reach_mps, point.fastest_mps), 2 * even_mps) / _STEP_MPS + 1e-9) * _STEP_MPS

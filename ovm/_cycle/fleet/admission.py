@@ -97,7 +97,11 @@ class Admission:
         for key, forecast in list(self.fleet.by_key.items()):
             train = railway.trains.get(key)
             # Meetings are kept by the train that is due to leave first, so one with another departure starts afresh.
-            if train is None or railway.paths[key] is not forecast.path or train.departure_s != forecast.booked.departure_s:
+            if (
+                train is None
+                or railway.paths[key] is not forecast.path
+                or train.departure_s != forecast.booked.departure_s
+            ):
                 self._retire(forecast)
                 continue
             if train is not forecast.booked and train != forecast.booked:
@@ -155,7 +159,9 @@ class Admission:
         # Portions that share a platform have other stretches with each other than two trains on their paths would.
         platforms = tuple((stay.name, own.occupations) for stay, own in memberships if stay.is_run_through)
         number = self._stretch_numbers.setdefault((forecast.path, platforms), len(self._stretch_numbers))
-        stretches = self._stretch_lists.get(number) or self._stretch_lists.setdefault(number, StretchList(number=number))
+        stretches = self._stretch_lists.get(number) or self._stretch_lists.setdefault(
+            number, StretchList(number=number)
+        )
         if forecast.stretches is not stretches:
             forecast.stretches = stretches
             forecast.order.has_met = False

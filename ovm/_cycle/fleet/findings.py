@@ -50,7 +50,9 @@ class Finding(Record):
 
 
 @routine
-def note_finding(findings: Table[Finding], first: int, second: int, section: int, start_s: float, end_s: float) -> Finding:
+def note_finding(
+    findings: Table[Finding], first: int, second: int, section: int, start_s: float, end_s: float
+) -> Finding:
     finding = findings.add()
     finding.first = first
     finding.second = second

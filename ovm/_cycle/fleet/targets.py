@@ -57,7 +57,9 @@ def place_for(targets: Table[TargetPoint], run_m: float) -> int:
 
 
 @routine
-def insert_target(targets: Table[TargetPoint], run_m: float, time_s: float, bound: BoundKind, reason: Reason) -> TargetPoint:
+def insert_target(
+    targets: Table[TargetPoint], run_m: float, time_s: float, bound: BoundKind, reason: Reason
+) -> TargetPoint:
     target = targets[place_for(targets, run_m)]
     target.run_m = run_m
     target.time_s = time_s

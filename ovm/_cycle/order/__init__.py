@@ -3,4 +3,4 @@
 from ovm._cycle.order.ordering import Decided, Order
 from ovm._cycle.order.route_setting import STICKY_S
 
-__all__ = ["Decided", "Order", "STICKY_S"]
+__all__ = ["STICKY_S", "Decided", "Order"]

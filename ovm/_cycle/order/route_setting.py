@@ -224,5 +224,7 @@ def set_routes(fleet: Fleet) -> None:
         _advance_all(fleet, train)
     if tables.unserved == 0:
         for train in fleet.running:
-            while train.order.granted > train.at.entered and _granted_s(train, train.order.granted - 1) > tables.served_s:
+            while (
+                train.order.granted > train.at.entered and _granted_s(train, train.order.granted - 1) > tables.served_s
+            ):
                 train.order.granted -= 1

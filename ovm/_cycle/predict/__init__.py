@@ -12,4 +12,27 @@ from ovm._cycle.predict.restrictions import Works
 from ovm._cycle.predict.windows import SIGHT_M
 from ovm._cycle.predict.workings import Workings, turnarounds
 
-__all__ = ["MAX_OVERDUE_S", "PROBE_S", "RELIED_ON_S", "SIGHT_M", "SOONER_S", "Workings", "Works", "begin_trace", "cast_roles", "held_until_s", "hold_at_point", "loosened_bound", "lower_bound", "place_hold", "predict", "predict_share", "trace_unhindered", "traction_share", "turnarounds", "update", "wake", "wander"]
+__all__ = [
+    "MAX_OVERDUE_S",
+    "PROBE_S",
+    "RELIED_ON_S",
+    "SIGHT_M",
+    "SOONER_S",
+    "Workings",
+    "Works",
+    "begin_trace",
+    "cast_roles",
+    "held_until_s",
+    "hold_at_point",
+    "loosened_bound",
+    "lower_bound",
+    "place_hold",
+    "predict",
+    "predict_share",
+    "trace_unhindered",
+    "traction_share",
+    "turnarounds",
+    "update",
+    "wake",
+    "wander",
+]

@@ -47,7 +47,7 @@ def _read(train: Forecast) -> None:
 @routine
 def _is_approach(train: Forecast, run_m: float) -> bool:
     """A target for closing up is for the train's own sake, and nobody counts on it."""
-    for closing in train.past.closing:  # noqa: SIM110
+    for closing in train.past.closing:
         if closing.place < len(train.routes) and train.points[train.routes[closing.place].claim].run_m == run_m:
             return True
     return False

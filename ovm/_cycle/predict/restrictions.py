@@ -67,7 +67,9 @@ class Works:
         elif not self._restrictions:
             return
         for train in joined:
-            self._on_paths[train] = [Slowing(*span, own) for own in self._restrictions for span in own.along(train.path)]
+            self._on_paths[train] = [
+                Slowing(from_m, to_m, own) for own in self._restrictions for from_m, to_m in own.along(train.path)
+            ]
             train.is_restricted = bool(self._on_paths[train])
         self._on_paths = {t: own for t, own in self._on_paths.items() if own and fleet.by_key.get(t.key) is t}
 

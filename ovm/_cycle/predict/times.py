@@ -137,7 +137,7 @@ def find_times(train: Forecast) -> None:
 
 @routine
 def find_harmless(train: Forecast) -> None:
-    """A hold is harmless if recovery time covers it, or if one of the last cycle's later holds takes that time anyway."""
+    """A hold is harmless if recovery time covers it, or if a later hold of the last cycle takes that time anyway."""
     trace = begin_trace(train)
     lower_bound(train, trace, train.at.earliest_s)
     if len(train.holds.deadlines) > 0:

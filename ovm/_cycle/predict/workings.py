@@ -31,7 +31,9 @@ class Workings:
         self._stock = stock = railway._stock
         self._snapshot = snapshot
         self._memories = memories
-        linked = [own for own in fleet.members if own.key in stock.given or own.key in stock.taken] if stock.taken else []
+        linked = (
+            [own for own in fleet.members if own.key in stock.given or own.key in stock.taken] if stock.taken else []
+        )
         self._takers = [train for train in linked if train.key in stock.taken]
         self._predicted = {train.key: train for train in linked if train.key not in stock.taken}
 
@@ -40,7 +42,9 @@ class Workings:
         rules = self._railway.rules
         far_off_s = self._snapshot.time_s + rules.horizon_s + rules.lead_s
         for train in self._takers:
-            if train.booked.departure_s >= far_off_s and not (train.told.report.is_given or self._is_awaited(train.key)):
+            if train.booked.departure_s >= far_off_s and not (
+                train.told.report.is_given or self._is_awaited(train.key)
+            ):
                 train.role = Role.LEFT_OUT
                 train.basis.is_quiet = False
                 continue

@@ -6,4 +6,21 @@ from ovm._cycle.resolve.costs import STOP_SHARE, late_s, price_holds, weigh_stak
 from ovm._cycle.resolve.harm import reconsider
 from ovm._cycle.resolve.resolution import find_conflicts, find_unresolved, resolve, resolve_step
 
-__all__ = ["READY_S", "STOP_SHARE", "WINDOW_S", "counts", "find_conflicts", "find_unresolved", "followers_route", "is_open", "late_s", "leaders_occupation", "price_holds", "reconsider", "resolve", "resolve_step", "weigh_stakes", "worth_s"]
+__all__ = [
+    "READY_S",
+    "STOP_SHARE",
+    "WINDOW_S",
+    "counts",
+    "find_conflicts",
+    "find_unresolved",
+    "followers_route",
+    "is_open",
+    "late_s",
+    "leaders_occupation",
+    "price_holds",
+    "reconsider",
+    "resolve",
+    "resolve_step",
+    "weigh_stakes",
+    "worth_s",
+]

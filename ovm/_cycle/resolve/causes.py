@@ -19,7 +19,9 @@ def causes_of(fleet: Fleet, hold: Hold) -> Iterable[Cause]:
 def _add(fleet: Fleet, start: int, train: Forecast, route: int, by_slowing: bool) -> None:
     """To the list that begins at `start`. A route knows where it was last listed, so none is listed twice."""
     place = train.routes[route].listed_at
-    if not (start <= place < len(fleet.causes) and fleet.causes[place].train is train and fleet.causes[place].route == route):
+    if not (
+        start <= place < len(fleet.causes) and fleet.causes[place].train is train and fleet.causes[place].route == route
+    ):
         place = len(fleet.causes)
         train.routes[route].listed_at = place
         fleet.causes.add().train = train
@@ -36,7 +38,7 @@ def add_causes_of(fleet: Fleet, start: int, hold: Hold) -> None:
 
 @routine
 def _decides(train: Forecast, hold: Hold, point: int) -> bool:
-    """Whether a hold decides when the train reaches a point. A later one does if it slows the train on the way there."""
+    """Whether a hold decides when the train reaches a point. A later one does if it slows the train on the way."""
     held = train.points[hold.point]
     if not (held.is_binding or held.is_halt):
         return False

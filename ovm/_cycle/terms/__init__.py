@@ -7,4 +7,28 @@ from ovm._cycle.terms.plan import Bound, Conflict, Later, Lineage, Plan, Reason,
 from ovm._cycle.terms.predictions import Prediction, Predictions
 from ovm._cycle.terms.snapshot import Connection, Decision, Snapshot, TrainState
 
-__all__ = ["Awaited", "Bound", "Carry", "Conflict", "Connection", "Decision", "Departure", "Heard", "Lateness", "Later", "Lineage", "Memory", "Orders", "Plan", "Prediction", "Predictions", "Race", "Reason", "Snapshot", "SpeedAdvice", "Spread", "Target", "TrainState"]
+__all__ = [
+    "Awaited",
+    "Bound",
+    "Carry",
+    "Conflict",
+    "Connection",
+    "Decision",
+    "Departure",
+    "Heard",
+    "Lateness",
+    "Later",
+    "Lineage",
+    "Memory",
+    "Orders",
+    "Plan",
+    "Prediction",
+    "Predictions",
+    "Race",
+    "Reason",
+    "Snapshot",
+    "SpeedAdvice",
+    "Spread",
+    "Target",
+    "TrainState",
+]

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ovm._dispatch.areas.local import Summary
 from ovm._compiled import Ints, kernel
+from ovm._dispatch.areas.local import Summary
 
 _MOST_CYCLES = 200
 
@@ -26,12 +26,14 @@ def _settle(arcs: Ints, firsts: Ints, times_s: Ints, waits: Ints) -> None:
 class Border:
     def __init__(self, summaries: Sequence[Summary], count: int) -> None:
         arcs = np.concatenate([np.insert(own.precedences, 3, area, axis=1) for area, own in enumerate(summaries)])
-        self._arcs, self._earliest_s = arcs[arcs[:, 0].argsort(kind="stable")], np.zeros(count, dtype=np.int64)
+        self._arcs = arcs[arcs[:, 0].argsort(kind="stable")]
+        self._earliest_s = np.zeros(count, dtype=np.int64)
         for own in summaries:
             np.maximum.at(self._earliest_s, own.nodes, own.earliest_s)
 
     def _settled(self, arcs: Ints) -> tuple[Ints, Ints]:
-        times_s, count = self._earliest_s.copy(), len(self._earliest_s)
+        times_s = self._earliest_s.copy()
+        count = len(self._earliest_s)
         waits = np.bincount(arcs[:, 1], minlength=count)
         _settle(arcs, arcs[:, 0].searchsorted(np.arange(count + 1)), times_s, waits)
         return times_s, waits
@@ -47,9 +49,11 @@ class Border:
         for _ in range(_MOST_CYCLES):
             if not (waits := self._settled(arcs)[1]).any():
                 return
-            into, stuck = np.zeros(len(waits), dtype=np.int64), np.flatnonzero(waits[arcs[:, 0]])
+            into = np.zeros(len(waits), dtype=np.int64)
+            stuck = np.flatnonzero(waits[arcs[:, 0]])
             into[arcs[stuck, 1]] = stuck
-            node, walk = int(waits.argmax()), list[int]()
+            node = int(waits.argmax())
+            walk = list[int]()
             while into[node] not in walk:
                 walk.append(int(into[node]))
                 node = int(arcs[walk[-1], 0])

@@ -13,13 +13,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from ovm._compiled import Ints
 from ovm._dispatch.areas.border import Border
 from ovm._dispatch.areas.local import Events, Solution, Task, solve
-from ovm._dispatch.areas.partition import Partition
+from ovm._dispatch.areas.partitioning import Partition
 from ovm._dispatch.areas.pieces import Piece, cut
-from ovm._dispatch.model import Schedule
-from ovm._dispatch.problem import Problem
-from ovm._compiled import Ints
+from ovm._dispatch.model import Problem, Schedule
 
 Solver = Callable[[Sequence[Task]], Sequence[Events | None]]
 """Gives None for an area that has no answer in time. That one keeps its last solution."""
@@ -37,7 +36,8 @@ class Coordinator:
         self._pieces, self._count = cut(problem, problem.routes_of(start), areas.areas, len(areas.names))
         self._latest = [Solution(piece, _part_of(start, piece)) for piece in self._pieces]
         self._imposed: list[set[tuple[int, int]]] = [set() for _ in self._pieces]
-        self._best, self.costs = self._latest, self._costs(self._latest)
+        self.costs = self._costs(self._latest)
+        self._best = self._latest
         self.contradictions = 0
 
     def run(self, rounds: int, solver: Solver = one_by_one, seed: int = 1) -> None:
@@ -84,14 +84,16 @@ class Coordinator:
 
     def _keep_what_pays(self) -> None:
         """Tries all new solutions together, then each with its neighbours' and each alone, either way."""
-        known, nodes = (self._best, self._latest), [set(own.summary.nodes.tolist()) for own in self._latest]
+        known = (self._best, self._latest)
+        nodes = [set(own.summary.nodes.tolist()) for own in self._latest]
         each = [{area} for area in range(len(nodes))]
         pairs = [{one, other} for one in range(len(nodes)) for other in range(one) if nodes[one] & nodes[other]]
         for group in (set(range(len(nodes))), *each, *pairs):
             for source in known:
                 mixed = [source[area] if area in group else own for area, own in enumerate(self._best)]
                 if mixed != self._best and sum(costs := self._costs(mixed)) < sum(self.costs):
-                    self._best, self.costs = mixed, costs
+                    self._best = mixed
+                    self.costs = costs
 
     def schedule(self) -> Schedule:
         """Of the whole problem."""
@@ -107,7 +109,8 @@ class Coordinator:
                 if starts[sooner][2] >= 0:
                     after[starts[sooner]].append(starts[later])
                     waits[starts[later]] += 1
-        ready, events = sorted(start for start in after if not waits[start]), []
+        ready = sorted(start for start in after if not waits[start])
+        events = []
         while ready:
             events.append(heapq.heappop(ready))
             for start in after[events[-1]]:

@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._dispatch.areas.pieces import Piece
-from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import select_all
-from ovm._dispatch.model import NEVER, Operation
-from ovm._dispatch.problem import Problem
-from ovm._dispatch.search import Search
-from ovm._dispatch.strategies.catalogue import construct
 from ovm._compiled import Ints, kernel
+from ovm._dispatch.areas.pieces import Piece
+from ovm._dispatch.model import NEVER, Alternative, Graph, Operation, Problem, select_all
+from ovm._dispatch.strategies import Search, construct
 
 Events = list[tuple[int, int, int]]
 """(time, leg, operation), in order."""
@@ -44,9 +40,10 @@ class Summary(NamedTuple):
 def solve(task: Task) -> Events | None:
     """The same task always gives the same result. None if the border constraints leave no schedule to be found."""
     problem = Problem(_constrained(task))
-    search, places = Search(problem.model, task.seed), {event[1:]: at for at, event in enumerate(task.last)}
+    search = Search(problem.model, task.seed)
+    places = {event[1:]: at for at, event in enumerate(task.last)}
 
-    def as_before(graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
+    def as_before(graph: Graph, keep: Alternative, swap: Alternative) -> tuple[Alternative, str]:
         return min(keep, swap, key=lambda way: places[way.first, graph.op(graph.start(way.first_hold))]), ""
 
     routes: list[list[int]] = [[] for _ in task.piece]
@@ -93,7 +90,8 @@ class Solution:
     """An area's routes and orders, as a graph with a node for each event. Its times follow those at the border."""
 
     def __init__(self, piece: Piece, events: Events) -> None:
-        self.piece, self.events = piece, events
+        self.piece = piece
+        self.events = events
         ops = [piece[leg].ops[op] for _, leg, op in events]
         self.arcs: Ints = np.array(list(self._arcs()), dtype=np.int64).reshape(-1, 3)
         self._earliest_s, self._latest_s = (
@@ -108,7 +106,8 @@ class Solution:
         self._costs: Ints = np.array(list(counted), dtype=np.int64).reshape(-1, 4)
         found = [(at, piece[leg].borders[op]) for at, (_, leg, op) in enumerate(events) if op in piece[leg].borders]
         self._places, nodes = np.array(found, dtype=np.int64).reshape(-1, 2).T
-        passes, apart_s = np.full(len(events), -1), np.full((len(events), len(nodes)), _NO_WAY)
+        passes = np.full(len(events), -1)
+        apart_s = np.full((len(events), len(nodes)), _NO_WAY)
         passes[self._places] = each = np.arange(len(nodes))
         apart_s[self._places, each] = 0
         _longest(self.arcs, apart_s, passes)

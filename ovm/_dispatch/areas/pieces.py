@@ -17,11 +17,10 @@ from dataclasses import replace
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem, Route, Routes
+from ovm._dispatch.model import Cost, Operation, Problem, Route, Routes
 
 
-class Leg(NamedTuple):
+class Crossing(NamedTuple):
     """The first of `ops` is fixed in time. If the train has none such here, it is an extra one, at time 0.
 
     `origins` has the train's operation for each, or -1. `borders` gives the border nodes by operation. The costs of
@@ -38,19 +37,21 @@ class Leg(NamedTuple):
     """What a delay at the last operation will cost further on, if nothing else is in the train's way."""
 
 
-Piece = list[Leg]
+Piece = list[Crossing]
 
 
 def cut(problem: Problem, routes: Routes, areas: Mapping[Hashable, int], count: int) -> tuple[list[Piece], int]:
     """With the number of border nodes."""
     pieces: list[Piece] = [[] for _ in range(count)]
-    numbers, nodes = problem.numbers, dict[tuple[int, int], int]()
+    numbers = problem.numbers
+    nodes = dict[tuple[int, int], int]()
     for train, (ops, route) in enumerate(zip(problem.trains, routes, strict=True)):
         held = [{areas[name] for name in op.resources} for op in ops]
         before = next((held[op] for op in route if held[op]), {0})
         for op in route:
             held[op] = before = held[op] or {min(before)}
-        spans, counted = sorted(_spans(route, held)), 0
+        spans = sorted(_spans(route, held))
+        counted = 0
         times = Counter(op for first, last, _ in spans for op in route[first : last + 1])
         borders = [op for op in route if times[op] > 1]
         for first, last, area in spans:
@@ -71,7 +72,7 @@ def cut(problem: Problem, routes: Routes, areas: Mapping[Hashable, int], count: 
             ]
             ends = last == len(route) - 1 and counted < len(route)
             pieces[area].append(
-                Leg(
+                Crossing(
                     train=train,
                     ops=[*[Operation(latest_s=0, successors=(1,))] * extra, *own],
                     origins=[*[-1] * extra, *ways],
@@ -97,7 +98,8 @@ def _ways(
     ops: Sequence[Operation], route: Route, held: list[set[int]], borders: list[int], area: int
 ) -> dict[int, list[int]]:
     """The successors of each operation that a leg may take. That on the given route comes first."""
-    onward, ways = dict(pairwise(route)), {route[-1]: list[int]()}
+    onward = dict(pairwise(route))
+    ways = {route[-1]: list[int]()}
     for op in range(route[-1] - 1, route[0] - 1, -1):
         limit = next((border for border in borders if border > op), route[-1])
         free = [after for after in ops[op].successors if after in ways and after <= limit] if held[op] <= {area} else []

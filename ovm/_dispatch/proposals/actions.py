@@ -5,16 +5,23 @@ from collections import defaultdict
 from collections.abc import Container, Iterable, Iterator, Sequence
 
 from ovm._cycle import Outlook
-from ovm._dispatch.graph.conflicts import EARLIEST_FIRST, OUT_OF_ORDER
-from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import FIXED, Precedence, Selection, select_all
-from ovm._dispatch.model import Schedule
+from ovm._dispatch.model import (
+    EARLIEST_FIRST,
+    FIXED,
+    OUT_OF_ORDER,
+    Alternative,
+    FixedOrder,
+    Graph,
+    Schedule,
+    Selection,
+    select_all,
+)
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching
 from ovm._dispatch.proposals.window import Option, Window
-from ovm._dispatch.strategies.baselines import first_come, listed_order
-from ovm._railway.railway import Railway
+from ovm._dispatch.strategies import first_come, listed_order
+from ovm._railway import Railway
 
-Action = Option | Precedence
+Action = Option | FixedOrder
 Actions = tuple[Action, ...]
 ACTION_COST = 8 * USUAL_PASSENGERS
 """An action is work for the dispatcher, and must save at least this."""
@@ -33,7 +40,7 @@ class Trials:
     def of(self, actions: Actions) -> Selection | None:
         if (key := frozenset(actions)) not in self._known:
             routes = self.window.routes([action for action in actions if isinstance(action, Option)])
-            fixed = [action for action in actions if isinstance(action, Precedence)]
+            fixed = [action for action in actions if isinstance(action, FixedOrder)]
             graph = None if routes is None else Graph(self.window.problem, routes, self._mode)
             self._known[key] = None if graph is None else select_all(graph, self._rule, fixed)
         return self._known[key]
@@ -43,10 +50,11 @@ class Trials:
 
     def behind(self, schedule: Schedule) -> Actions:
         """Its routes, and its orders wherever the signallers would have chosen otherwise."""
-        window, orders = self.window, []
+        window = self.window
+        orders = []
         places = {(train, op): place for place, (_, train, op) in enumerate(schedule.events)}
 
-        def follow(graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
+        def follow(graph: Graph, keep: Alternative, swap: Alternative) -> tuple[Alternative, str]:
             way = min(keep, swap, key=lambda way: places[way.first, graph.op(graph.start(way.first_hold))])
             if way is not self._rule(graph, keep, swap)[0] and (order := self._order(way)) is not None:
                 orders.append(order)
@@ -64,7 +72,8 @@ class Trials:
             for group in [*_by_train(actions), *((action,) for action in reversed(actions))]:
                 rest = tuple(action for action in actions if action not in group)
                 if len(rest) < len(actions) and self.cost(rest) <= cost:
-                    actions, cost = rest, self.cost(rest)
+                    actions = rest
+                    cost = self.cost(rest)
             if actions is before:
                 break
         return actions
@@ -90,10 +99,10 @@ class Trials:
         )
         return tuple(dict.fromkeys([*actions, *filter(None, orders)]))
 
-    def _order(self, way: Way) -> Precedence | None:
+    def _order(self, way: Alternative) -> FixedOrder | None:
         section = self.window.problem.resources[way.resource]
         between_trains = isinstance(section, int) and max(way.first, way.second) < len(self.window.standings)
-        return Precedence(way.first, way.second, section) if between_trains else None
+        return FixedOrder(way.first, way.second, section) if between_trains else None
 
 
 def trials_of(

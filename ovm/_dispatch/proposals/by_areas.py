@@ -4,26 +4,29 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from ovm._cycle import Outlook
-from ovm._dispatch.areas.coordinator import Coordinator, Solver
-from ovm._dispatch.areas.partition import partition
-from ovm._dispatch.model import Schedule
-from ovm._dispatch.problem import Problem
+from ovm._dispatch.areas import Coordinator, Solver, partition
+from ovm._dispatch.model import Problem, Schedule
 from ovm._dispatch.proposals.actions import trials_of
 from ovm._dispatch.proposals.regions import Hints, Region
 from ovm._dispatch.proposals.terms import Dispatching, Proposal
 from ovm._dispatch.proposals.window import Option
 from ovm._dispatch.proposals.words import Words
-from ovm._railway.railway import Railway
+from ovm._railway import Railway
 
 
 def by_areas(
     railway: Railway, outlook: Outlook, terms: Dispatching, shown: Sequence[Proposal], solver: Solver
 ) -> list[Region] | None:
     """Those with a closure or a proposal come first, and then those that gain most. None if there is no schedule."""
-    if (trials := trials_of(railway, outlook, terms, outlook.in_conflict)) is None or (nothing := trials.of(())) is None:
+    if (trials := trials_of(railway, outlook, terms, outlook.in_conflict)) is None or (
+        nothing := trials.of(())
+    ) is None:
         return None
-    window, start = trials.window, nothing.graph.schedule()
-    problem, keys, words = window.problem, list(window.numbers), Words(window)
+    window = trials.window
+    start = nothing.graph.schedule()
+    problem = window.problem
+    keys = list(window.numbers)
+    words = Words(window)
     names, areas = divided = partition(problem, terms.areas, len(terms.areas) or terms.area_count)
     coordinator = Coordinator(problem, start, divided)
     coordinator.run(terms.rounds * 2, solver)

@@ -11,7 +11,7 @@ from ovm._dispatch.model import NEVER, Cost, Operation
 from ovm._dispatch.proposals.runs import Run
 from ovm._dispatch.proposals.standing import Standing
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching
-from ovm._railway.railway import Railway
+from ovm._railway import Railway
 
 
 @dataclass(eq=False)
@@ -25,7 +25,7 @@ class Tokens:
 
 
 @dataclass(eq=False, slots=True)
-class Link:
+class DraftOperation:
     """An operation before it has its number. `rank` sorts successors after it."""
 
     run: Run
@@ -36,20 +36,19 @@ class Link:
     resources: dict[Hashable, int]
     costs: tuple[Cost, ...] = ()
     fixed: bool = False
-    successors: list["Link"] = field(default_factory=list)
+    successors: list["DraftOperation"] = field(default_factory=list)
     waivers: tuple[tuple[Hashable, int], ...] = ()
 
 
 class Chain:
     def __init__(self, railway: Railway, terms: Dispatching, standing: Standing, tokens: Tokens, zero_s: int) -> None:
-        self._railway, self._terms, self._standing, self._tokens, self._zero_s = (
-            railway,
-            terms,
-            standing,
-            tokens,
-            zero_s,
-        )
-        base, first = standing.run, standing.step
+        self._railway = railway
+        self._terms = terms
+        self._standing = standing
+        self._tokens = tokens
+        self._zero_s = zero_s
+        base = standing.run
+        first = standing.step
         passing, kept = standing.holdings(railway, zero_s)
         self._lent = _lent(railway, standing.expected.key)
         kept = {section: release_s for section, release_s in kept.items() if section not in self._lent}
@@ -63,25 +62,28 @@ class Chain:
             else:
                 assert isinstance(token, Transfer)
                 passing[token] = max(round(token.ready_s - token.connection.transfer_s + after_s) - zero_s, 0)
-        now = Link(base, first, (-2, 0), zero_s, 0, dict.fromkeys(kept, 0) | passing, fixed=True)
-        now.successors.append(Link(base, first, (-1, 0), zero_s, 0, kept, fixed=True))
+        now = DraftOperation(base, first, (-2, 0), zero_s, 0, dict.fromkeys(kept, 0) | passing, fixed=True)
+        now.successors.append(DraftOperation(base, first, (-1, 0), zero_s, 0, kept, fixed=True))
         self._trunk = {first - 2: now, first - 1: now.successors[0]}
         self._links = list(self._trunk.values())
 
     def trunk(self, last: int, waits: frozenset[Transfer]) -> None:
         """If the window ends short of the destination, the last step is due when the rest can just be run in time."""
-        base, first = self._standing.run, self._standing.step
+        base = self._standing.run
+        first = self._standing.step
         for step in range(first, last + 1):
             self._trunk[step] = self._link(base, step, (step, 0), waits, step)
             self._trunk[step - 1].successors.append(self._trunk[step])
-        end, rest_s = self._trunk[last], base.timed[-1].step.run_s - base.timed[last].step.run_s
-        end.resources, end.waivers = {}, ()
+        end = self._trunk[last]
+        rest_s = base.timed[-1].step.run_s - base.timed[last].step.run_s
+        end.resources = {}
+        end.waivers = ()
         end.costs = tuple(
             cost._replace(due_s=max(cost.due_s - round(rest_s), base.timed[last].planned_s))
             for cost in base.timed[-1].costs
         )
 
-    def branch(self, run: Run, own: range, replaced: range, waits: frozenset[Transfer]) -> list[Link]:
+    def branch(self, run: Run, own: range, replaced: range, waits: frozenset[Transfer]) -> list[DraftOperation]:
         """With the trunk's links at either end. It also takes the time that its run loses before and after it."""
         base = self._standing.run
         links = [self._link(run, step, (replaced.start - 1, len(self._links)), waits, replaced.start) for step in own]
@@ -96,7 +98,7 @@ class Chain:
             link.successors.append(after)
         return links
 
-    def operations(self) -> tuple[list[Operation], dict[Link, int]]:
+    def operations(self) -> tuple[list[Operation], dict[DraftOperation, int]]:
         at = {link: number for number, link in enumerate(sorted(self._links, key=lambda link: link.rank))}
         name = self._railway.infrastructure.station_name
         priority = self._terms._weight(self._standing.run.variant.train) / USUAL_PASSENGERS
@@ -115,12 +117,16 @@ class Chain:
             for link in at
         ], at
 
-    def _link(self, run: Run, step: int, rank: tuple[int, int], waits: frozenset[Transfer], planned: int) -> Link:
+    def _link(
+        self, run: Run, step: int, rank: tuple[int, int], waits: frozenset[Transfer], planned: int
+    ) -> DraftOperation:
         """`planned` is the step of the trunk that it stands for."""
-        timed, tokens, base = run.timed[step], self._tokens, self._standing.run
+        timed = run.timed[step]
+        tokens = self._tokens
+        base = self._standing.run
         after = run.timed[min(step + 1, len(run.timed) - 1)].step
         earliest_s = max(timed.earliest_s, self._next_s) if step == self._standing.step else timed.earliest_s
-        link = Link(
+        link = DraftOperation(
             run, step, rank, earliest_s, round(after.run_s) - round(timed.step.run_s), timed.step.resources, timed.costs
         )
         self._links.append(link)
@@ -141,7 +147,7 @@ class Chain:
         return link
 
     def _meet(
-        self, link: Link, transfers: list[Transfer], waits: frozenset[Transfer], extra: dict[Hashable, int]
+        self, link: DraftOperation, transfers: list[Transfer], waits: frozenset[Transfer], extra: dict[Hashable, int]
     ) -> None:
         for transfer in transfers:
             if transfer in waits:

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ovm._dispatch.graph.selection import Selection
+from ovm._dispatch.model import Selection
 from ovm._dispatch.proposals.actions import Actions, Trials
 from ovm._dispatch.proposals.variants import Kind
 from ovm._dispatch.proposals.window import Option
-from ovm._dispatch.strategies.amcc import amcc
+from ovm._dispatch.strategies import amcc
 
 MEASURES: tuple[Kind, ...] = ("single line", "diversion", "short turn")
 _PEAK_S = 1200
@@ -35,7 +35,8 @@ def closure_plans(trials: Trials) -> Iterator[Actions]:
 
 def off_peak(trials: Trials, actions: Actions) -> Actions:
     """Takes the emptiest trains off a diversion until no section of it is fuller than the site allows."""
-    window, limit = trials.window, trials.window.terms.peak_load
+    window = trials.window
+    limit = trials.window.terms.peak_load
     while (found := trials.of(actions)) is not None:
         diverted = [action for action in actions if isinstance(action, Option) and action.variant.kind == "diversion"]
         too_full = [option for option in diverted if peak_load(found, option) > limit]
@@ -48,7 +49,8 @@ def off_peak(trials: Trials, actions: Actions) -> Actions:
 
 def peak_load(found: Selection, option: Option) -> float:
     """The greatest share of any twenty minutes for which a section that the option adds is blocked."""
-    problem, peak = found.graph.problem, 0.0
+    problem = found.graph.problem
+    peak = 0.0
     ops = problem.trains[option.train]
     planned = {name for op in problem.planned[option.train] for name in ops[op].resources}
     for section in {name for op in option.ops for name in ops[op].resources} - planned:

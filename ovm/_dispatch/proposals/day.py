@@ -4,17 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ovm._cycle import Outlook
-from ovm._cycle import Connection, Snapshot
-from ovm._dispatch.priorities import Priorities
-from ovm._dispatch.problem import Routes
-from ovm._dispatch.proposals.regulation import Lead, Regulation, Wait
+from ovm._cycle import Connection, Outlook, Snapshot
+from ovm._dispatch.model import Priorities, Regime, Routes, due_s, penalty
+from ovm._dispatch.proposals.regulation import Outranks, Regulation, Wait
 from ovm._dispatch.proposals.terms import Dispatching
 from ovm._dispatch.proposals.window import Window
-from ovm._dispatch.regime import Regime, due_s, penalty
-from ovm._dispatch.search import Search
-from ovm._railway.railway import Railway
-from ovm._railway.timetable import Train
+from ovm._dispatch.strategies import Search
+from ovm._railway import Railway, Train
 
 _LONGEST_S = 3 * 86_400.0
 _HEATS = (0.4, 0.2, 0.1, 0.05, 0.02, 0.005)
@@ -28,9 +24,12 @@ class Day:
     ) -> None:
         late = railway.with_trains(delayed(train, delays_s.get(key, 0.0)) for key, train in railway.trains.items())
         start_s = min(train.departure_s for train in late.trains.values()) - 300
-        outlook = Outlook(late._seeing(_LONGEST_S), Snapshot(time_s=start_s, connections=tuple(connections)), resolves=False)
+        outlook = Outlook(
+            late._seeing(_LONGEST_S), Snapshot(time_s=start_s, connections=tuple(connections)), resolves=False
+        )
         self._window = window = Window(late, outlook, outlook.trains, Dispatching(window_s=_LONGEST_S, regime=regime))
-        self._regime, self._connections = regime, [link for link in connections if not link.turnaround]
+        self._regime = regime
+        self._connections = [link for link in connections if not link.turnaround]
         self._events: list[dict[int, list[tuple[str, bool, float]]]] = [defaultdict(list) for _ in window.places]
         """By train and operation: a station, whether the train arrives there or leaves, and how much later."""
         for events, places in zip(self._events, window.places, strict=True):
@@ -44,7 +43,7 @@ class Day:
             if (entries := regime.at(train, call, call is train.calls[-1]))
         ]
 
-    def regulated(self, priorities: Priorities) -> tuple[float | None, dict[Lead | Wait, bool]]:
+    def regulated(self, priorities: Priorities) -> tuple[float | None, dict[Outranks | Wait, bool]]:
         """The penalty, or None after a deadlock; and all that was asked of the priorities."""
         regulation = Regulation(self._window, priorities)
         if (found := regulation.outcome()) is None:
@@ -53,7 +52,8 @@ class Day:
 
     def searched(self, start: Priorities, rounds: int) -> float | None:
         """By the full search, which unlike a dispatcher knows all the day's delays beforehand."""
-        problem, found = self._window.problem, Regulation(self._window, start).outcome()
+        problem = self._window.problem
+        found = Regulation(self._window, start).outcome()
         if found is None:
             return None
         search = Search(problem.model, 1)
@@ -66,7 +66,9 @@ class Day:
 
     def _rated(self, routes: Routes, times_s: list[int]) -> float:
         """`times_s` are those of the routes' operations, train by train."""
-        actual_s, starts_s, trains = {}, iter(times_s), self._window.railway.trains
+        actual_s = {}
+        starts_s = iter(times_s)
+        trains = self._window.railway.trains
         for standing, events, route in zip(self._window.standings, self._events, routes, strict=False):
             for op, start_s in zip(route, starts_s, strict=False):
                 for station, arrives, after_s in events.get(op, ()):

@@ -32,7 +32,9 @@ def disturbances(outlook: Outlook, terms: Dispatching, shown: Sequence[Proposal]
     for loss in losses:
         lost_s[loss.follower] += round(loss.lost_s * terms._weight(running[loss.follower].train) / USUAL_PASSENGERS)
     showing = [[own for own in shown if min(own.previews, default="") in group] for group in groups]
-    yield from (Region("", _around(outlook, group), own, None) for group, own in zip(groups, showing, strict=True) if own)
+    yield from (
+        Region("", _around(outlook, group), own, None) for group, own in zip(groups, showing, strict=True) if own
+    )
     totals_s = {frozenset(g): sum(lost_s[key] for key in g) for g, own in zip(groups, showing, strict=True) if not own}
     ranked = sorted((group for group in totals_s if totals_s[group] >= terms.worth_s), key=lambda g: -totals_s[g])
     others = ranked[_WORST:]
@@ -68,4 +70,6 @@ def _around(outlook: Outlook, group: set[str]) -> set[str]:
         if other not in group:
             gaps_s[other] = min(gaps_s.get(other, math.inf), gap_s)
     nearest = sorted(gaps_s, key=lambda key: (gaps_s[key], key))
-    return group | {key for place, key in enumerate(nearest, len(group)) if place < _USUAL_SIZE or gaps_s[key] < _CLOSE_S}
+    return group | {
+        key for place, key in enumerate(nearest, len(group)) if place < _USUAL_SIZE or gaps_s[key] < _CLOSE_S
+    }

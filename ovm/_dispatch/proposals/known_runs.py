@@ -1,4 +1,4 @@
-"""The runs that a train could make. Every search asks for them again, so they are kept while the train stays the same."""
+"""The runs that a train could make. Every search asks again, so they are kept while the train stays the same."""
 
 from ovm._cycle import ExpectedRun
 from ovm._dispatch.proposals.runs import Run, run_of

@@ -5,15 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ovm._cycle import Connection, Decision, Snapshot
-from ovm._dispatch.graph.selection import Precedence, Selection
+from ovm._dispatch.model import FixedOrder, Selection
 from ovm._dispatch.proposals.actions import Actions
 from ovm._dispatch.proposals.runs import shuttle_s
 from ovm._dispatch.proposals.terms import Measures, Onward
 from ovm._dispatch.proposals.variants import Variant
 from ovm._dispatch.proposals.window import Option, Window
-from ovm._railway.marshalling import marshalled
-from ovm._railway.railway import Railway
-from ovm._railway.timetable import Call, Train
+from ovm._railway import Call, Railway, Train, marshalled
 
 _PATIENCE_S = 300.0
 """A decided order lapses this long after the first train was expected,"""
@@ -23,10 +21,13 @@ _UNHEARD_PATIENCE_S = 45.0
 
 def measures_of(window: Window, actions: Actions, found: Selection) -> Measures:
     options = [action for action in actions if isinstance(action, Option)]
-    routes, onward, connections = {}, [], []
+    routes = {}
+    onward = []
+    connections = []
     for number in sorted({option.train for option in options}):
         expected = window.standings[number].expected
-        own, train = [option for option in options if option.train == number], expected.train
+        own = [option for option in options if option.train == number]
+        train = expected.train
         if variants := [option.variant for option in own if option.variant.kind != "planned"]:
             routes[train.key] = _combined(window.railway, train, variants)
         for option in own:
@@ -42,7 +43,7 @@ def measures_of(window: Window, actions: Actions, found: Selection) -> Measures:
             for transfer in window.meets(option):
                 if transfer.connection.held != (transfer in option.waits) and not transfer.connection.turnaround:
                     connections.append(replace(transfer.connection, held=transfer in option.waits))
-    decisions = (_decision(window, action, found) for action in actions if isinstance(action, Precedence))
+    decisions = (_decision(window, action, found) for action in actions if isinstance(action, FixedOrder))
     return Measures(
         decisions=tuple(filter(None, decisions)),
         routes=routes,
@@ -56,7 +57,8 @@ def _combined(railway: Railway, train: Train, variants: Sequence[Variant]) -> tu
     path = railway.paths[train.key]
     calls = [replace(c, track=path.place(m).track) for c, m in zip(train.calls, path.calls_m, strict=True)]
     for variant in sorted(variants, key=lambda variant: variant.calls, reverse=True):
-        (low, high), own = variant.calls, variant.train.calls
+        (low, high) = variant.calls
+        own = variant.train.calls
         if variant.kind == "short turn":
             calls[low:] = own[low:]
         elif variant.kind == "track" and low == high:
@@ -73,7 +75,8 @@ def _stock(window: Window, options: Sequence[Option], onward: Sequence[Onward]) 
     ending.sort(key=lambda train: train.arrival_s)
     found = []
     for part in sorted(onward, key=lambda part: part.calls[0].not_before_s or 0.0):
-        start, turn_s = part.calls[0], window.terms.turn_s
+        start = part.calls[0]
+        turn_s = window.terms.turn_s
         there = (t for t in ending if t.calls[-1].station == start.station and t.arrival_s < (start.not_before_s or 0))
         if (stock := next(there, None)) is not None:
             ending.remove(stock)
@@ -84,7 +87,7 @@ def _stock(window: Window, options: Sequence[Option], onward: Sequence[Onward]) 
     return found
 
 
-def _decision(window: Window, order: Precedence, found: Selection) -> Decision | None:
+def _decision(window: Window, order: FixedOrder, found: Selection) -> Decision | None:
     first, second = (window.standings[number].expected for number in order[:2])
     if (way := found.graph.way(order.second, order.first, order.resource)) is None:
         return None

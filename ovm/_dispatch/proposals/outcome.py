@@ -7,15 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._cycle import with_feeders
-from ovm._cycle import STOP_SHARE
-from ovm._cycle import ExpectedRun, Outlook
-from ovm._cycle import Connection, Snapshot
+from ovm._cycle import STOP_SHARE, Connection, ExpectedRun, Outlook, Snapshot, with_feeders
+from ovm._dispatch.model import Regime, due_s, penalty
 from ovm._dispatch.proposals.measures import carried_out, onward_train
 from ovm._dispatch.proposals.terms import Dispatching, Measures, Preview
-from ovm._dispatch.regime import Regime, due_s, penalty
-from ovm._railway.railway import Railway
-from ovm._railway.timetable import Train
+from ovm._railway import Railway, Train
 from ovm._running import profile_of
 
 
@@ -57,7 +53,8 @@ def outcome_of(
     for part in measures.onward:
         if (key := onward_train(railway.trains[part.of], part).key) in predicted and part.of in forecasts:
             forecasts[part.of].append(predicted[key])
-    cost, delays_s = 0.0, {}
+    cost = 0.0
+    delays_s = {}
     for key, parts in forecasts.items():
         late_s = np.concatenate([expected.late_s() for expected in parts])
         delays_s[key] = float(late_s[-1])
@@ -77,7 +74,8 @@ def outcome_of(
 def _penalty(regime: Regime, train: Train, expected: ExpectedRun, final: bool) -> float:
     """At the reference points ahead."""
     itinerary = expected.itinerary
-    calls, points = itinerary.train.calls, itinerary.calls
+    calls = itinerary.train.calls
+    points = itinerary.calls
     return sum(
         penalty(regime.at(train, call, final and call is calls[-1]), expected.expected_s[point] - (due_s(call) or 0))
         for call, point in zip(calls, points, strict=True)
@@ -87,14 +85,17 @@ def _penalty(regime: Regime, train: Train, expected: ExpectedRun, final: bool) -
 
 def energy_kwh(expected: ExpectedRun) -> float:
     """An estimate: between two places where its time is set, the train holds the one speed that takes that time."""
-    itinerary, first = expected.itinerary, expected.point
+    itinerary = expected.itinerary
+    first = expected.point
     profile = profile_of(expected.forecast.run)
     nodes = profile.run_m.searchsorted(itinerary.points_m)
     fixed = itinerary.stop | expected.halts | expected.binding
     points = [first, *(np.flatnonzero(fixed[first + 1 : -1]) + first + 1).tolist(), len(fixed) - 1]
-    speed_mps, steps_m = profile.speed_mps.copy(), np.diff(profile.run_m)
+    speed_mps = profile.speed_mps.copy()
+    steps_m = np.diff(profile.run_m)
     for start, end in pairwise(points):
-        a, b = nodes[start], nodes[end]
+        a = nodes[start]
+        b = nodes[end]
         spare_s = expected.expected_s[end] - expected.expected_leave_s[start]
         spare_s -= expected.fastest_s[end] - expected.fastest_s[start]
         if b > a and spare_s > 1:

@@ -4,24 +4,18 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import islice
 
-from ovm._cycle import with_feeders
-from ovm._cycle import Outlook
-from ovm._cycle import Snapshot
-from ovm._dispatch.areas.coordinator import Coordinator, Solver, one_by_one
-from ovm._dispatch.areas.local import HEATS
-from ovm._dispatch.areas.partition import partition
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem
+from ovm._cycle import Outlook, Snapshot, with_feeders
+from ovm._dispatch.areas import HEATS, Coordinator, Solver, one_by_one, partition
+from ovm._dispatch.model import Cost, Operation, Problem
 from ovm._dispatch.proposals.actions import Trials, trials_of
-from ovm._dispatch.proposals.closures import MEASURES
 from ovm._dispatch.proposals.by_areas import by_areas
+from ovm._dispatch.proposals.closures import MEASURES
 from ovm._dispatch.proposals.disturbances import disturbances
-from ovm._dispatch.proposals.regions import Region
 from ovm._dispatch.proposals.ranking import MOST, Name, Ranking, best_of
+from ovm._dispatch.proposals.regions import Region
 from ovm._dispatch.proposals.terms import Dispatching, Proposal
-from ovm._dispatch.search import Search
-from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
-from ovm._railway.railway import Railway
+from ovm._dispatch.strategies import CONSTRUCTIVE, Search, construct
+from ovm._railway import Railway
 
 _MOST_REGIONS = 8
 _LARGE = 120
@@ -89,7 +83,9 @@ def _best(ranking: Ranking, trials: Trials, shown: Sequence[Proposal]) -> tuple[
     return ranking.regulated() if is_regulated else ranking.ranked(shown)
 
 
-def _in_region(railway: Railway, snapshot: Snapshot, terms: Dispatching, barred: Name, region: Region) -> list[Proposal]:
+def _in_region(
+    railway: Railway, snapshot: Snapshot, terms: Dispatching, barred: Name, region: Region
+) -> list[Proposal]:
     """The real cycle checks them on the region's trains, all the way to their destinations."""
     keys = with_feeders(railway, snapshot, region.keys)
     few = railway.with_trains(railway.trains[key] for key in keys)
@@ -105,7 +101,8 @@ def _in_region(railway: Railway, snapshot: Snapshot, terms: Dispatching, barred:
 
 def compile_proposals() -> None:
     """Loads the kernels that `propose` needs. The first time on a machine, this takes about half a minute."""
-    first, second = Operation(duration_s=9, resources={0: 1}, successors=(1,)), Operation(costs=(Cost(0, 1),))
+    first = Operation(duration_s=9, resources={0: 1}, successors=(1,))
+    second = Operation(costs=(Cost(0, 1),))
     problem = Problem([[first, second]] * 2)
     search = Search(problem.model, 1)
     for strategy in CONSTRUCTIVE:

@@ -3,24 +3,20 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ovm._cycle import ExpectedRun
-from ovm._cycle import Snapshot
-from ovm._dispatch.areas.local import HEATS
-from ovm._dispatch.graph.selection import Precedence
-from ovm._dispatch.model import Schedule
+from ovm._cycle import ExpectedRun, Snapshot
+from ovm._dispatch.areas import HEATS
+from ovm._dispatch.model import FixedOrder, Schedule
 from ovm._dispatch.proposals.actions import ACTION_COST, Actions, Trials, connected
 from ovm._dispatch.proposals.closures import closure_plans, off_peak
-from ovm._dispatch.proposals.regions import Hints
 from ovm._dispatch.proposals.measures import measures_of
 from ovm._dispatch.proposals.outcome import Outcome, outcome_of
+from ovm._dispatch.proposals.regions import Hints
 from ovm._dispatch.proposals.regulation import Regulation
 from ovm._dispatch.proposals.runs import price_of, shuttle_s
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Effect, Measures, Proposal
 from ovm._dispatch.proposals.window import Option
 from ovm._dispatch.proposals.words import Words, span
-from ovm._dispatch.search import Search
-from ovm._dispatch.strategies.catalogue import CONSTRUCTIVE, construct
-from ovm._dispatch.strategies.precedence import WHY
+from ovm._dispatch.strategies import CONSTRUCTIVE, WHY, Search, construct
 
 MOST = 3
 _CHECKS = 5
@@ -60,11 +56,18 @@ class Ranking:
     ) -> None:
         self._hints = hints
         self._improve = improve
-        self._trials, self._window, self._snapshot, self._barred = trials, trials.window, snapshot, barred
-        self._terms, self._words, self._nothing = trials.window.terms, Words(trials.window), trials.of(())
+        self._trials = trials
+        self._window = trials.window
+        self._snapshot = snapshot
+        self._barred = barred
+        self._terms = trials.window.terms
+        self._words = Words(trials.window)
+        self._nothing = trials.of(())
 
     def ranked(self, shown: Sequence[Proposal]) -> tuple[Proposal, ...]:
-        trials, nothing, worth = self._trials, self._nothing, self._terms.worth_s * USUAL_PASSENGERS
+        trials = self._trials
+        nothing = self._nothing
+        worth = self._terms.worth_s * USUAL_PASSENGERS
         calm = nothing is not None and nothing.cost - nothing.graph.least_cost < worth / 2
         if calm and not self._window.problem.waivers:
             return ()
@@ -79,7 +82,8 @@ class Ranking:
                 chosen.append(candidate)
         if not (old or chosen) or (before := self._outcome(Measures())) is None:
             return ()
-        names, scored = {proposal.name for proposal in shown}, {}
+        names = {proposal.name for proposal in shown}
+        scored = {}
         for candidate in (*chosen, *old):
             actions = trials.spelt_out(candidate.actions) if trials.of(candidate.actions) else ()
             if not actions or (found := trials.of(actions)) is None:
@@ -110,10 +114,12 @@ class Ranking:
             for part in connected(self._trials.behind(found.graph.schedule())):
                 if self._trials.of(part) is not None:
                     actions = self._trials.spelt_out(part)
-                    yield _Candidate(actions, "priorities", {a[:2]: WHY for a in actions if isinstance(a, Precedence)})
+                    yield _Candidate(actions, "priorities", {a[:2]: WHY for a in actions if isinstance(a, FixedOrder)})
 
     def _candidates(self) -> Iterator[_Candidate]:
-        trials, terms, problem = self._trials, self._terms, self._window.problem
+        trials = self._trials
+        terms = self._terms
+        problem = self._window.problem
         search = Search(problem.model, 1) if terms.strategy == "search" and self._hints is None else None
         if self._hints is not None:
             yield from self._parts(self._here(self._hints), "search", {})
@@ -149,18 +155,20 @@ class Ranking:
 
     def _again(self, proposal: Proposal) -> Actions:
         """Its actions in the present window, or none if it is too late for any of them."""
-        window, names = self._window, {name for name in proposal.name if name[0] != "order"}
+        window = self._window
+        names = {name for name in proposal.name if name[0] != "order"}
         sections = {window.railway.section_name(s): s for s in window.problem.resources if isinstance(s, int)}
         decisions = proposal.measures.decisions
         actions = self._here(Hints(names, [(d.first, d.second, sections.get(d.section or "", -1)) for d in decisions]))
         return actions if len(actions) == len(names) + len(decisions) else ()
 
     def _here(self, hints: Hints) -> Actions:
-        numbers, sections = self._window.numbers, self._window.problem.numbers
+        numbers = self._window.numbers
+        sections = self._window.problem.numbers
         return (
             *(option for option in self._window.options if self._words.name(option) in hints.options),
             *(
-                Precedence(numbers[first], numbers[second], section)
+                FixedOrder(numbers[first], numbers[second], section)
                 for first, second, section in hints.orders
                 if first in numbers and second in numbers and section in sections
             ),
@@ -170,25 +178,28 @@ class Ranking:
         return outcome_of(self._window.railway, self._snapshot, self._window.numbers, measures, self._terms)
 
     def _checked(self, name: Name, candidate: _Candidate, before: Outcome) -> Proposal | None:
-        window, terms, words, actions = self._window, self._terms, self._words, candidate.actions
+        window = self._window
+        terms = self._terms
+        words = self._words
+        actions = candidate.actions
         found = self._trials.of(actions)
         assert found is not None
         measures = measures_of(window, actions, found)
         after = self._outcome(measures)
         if after is None or after.faults > before.faults or after.delays_s.keys() != before.delays_s.keys():
             return None
-        cost, starts = after.cost, []
+        cost = after.cost
+        starts = []
         for action in actions:
             if isinstance(action, Option):
-                train, variant = window.standings[action.train].run.variant.train, action.variant
+                train = window.standings[action.train].run.variant.train
+                variant = action.variant
                 cost += price_of(train, variant, terms)
                 if variant.kind == "short turn" and len(after.forecasts[train.key]) == 1:
                     there_s = variant.train.arrival_s + shuttle_s(window.railway, train, variant, terms)
                     more_s = max(there_s - (variant.onward.departure_s if variant.onward else train.arrival_s), 0)
-                    cost, after.delays_s[train.key] = (
-                        cost + terms._weight(train) * more_s,
-                        after.delays_s[train.key] + more_s,
-                    )
+                    cost = cost + terms._weight(train) * more_s
+                    after.delays_s[train.key] = after.delays_s[train.key] + more_s
                 starts += [window.parts_s(action, outcome) for outcome in (self._nothing or found, found)]
             elif (way := found.graph.way(*action)) is not None:
                 starts.append(int(found.graph.alone_s[way.gate]))

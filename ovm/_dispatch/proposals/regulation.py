@@ -9,18 +9,28 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ovm._cycle import Transfer
-from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Precedence, Selection, select_all
-from ovm._dispatch.priorities import HIGHEST, LOWEST, USUAL, Priorities, section_at, spans
+from ovm._dispatch.model import (
+    HIGHEST,
+    LOWEST,
+    USUAL,
+    Alternative,
+    FixedOrder,
+    Graph,
+    Priorities,
+    Selection,
+    section_at,
+    select_all,
+    spans,
+)
 from ovm._dispatch.proposals.window import Option, Window
-from ovm._dispatch.strategies.precedence import by_priority, steps_needed
+from ovm._dispatch.strategies import by_priority, steps_needed
 
 _HINDERED_S = 30
 _ASIDE_S = 40
 """What a train loses by stopping in a loop, beside the wait."""
 
 
-class Lead(NamedTuple):
+class Outranks(NamedTuple):
     """A question to the priorities: is one train in its section so many steps above another in its own?"""
 
     one: tuple[str, str]
@@ -46,50 +56,58 @@ class Regulation:
     """`asked` has every question with its answer. Other priorities with the same answers give the same outcome."""
 
     def __init__(self, window: Window, priorities: Priorities) -> None:
-        self._window, self._priorities = window, priorities
-        self.asked: dict[Lead | Wait, bool] = {}
+        self._window = window
+        self._priorities = priorities
+        self.asked: dict[Outranks | Wait, bool] = {}
         self._tracks: dict[int, dict[int, list[Option]]] = defaultdict(lambda: defaultdict(list))
         for option in window.options:
             if option.variant.kind == "track":
                 self._tracks[option.train][option.variant.calls[0]].append(option)
 
     def outcome(self) -> Selection | None:
-        options, orders = self._held(), list[Precedence]()
-        found, tried = self._select(options, orders), set[tuple[int, int, int]]()
+        options = self._held()
+        orders = list[FixedOrder]()
+        found = self._select(options, orders)
+        tried = set[tuple[int, int, int]]()
         if found is None and options:
             found = self._select(options := [], orders)
         while found is not None:
             for choices, order in self._overtakings(found, options, tried):
                 trials = ((own, self._select(own, [*orders, order])) for own in choices)
                 if (first := next((t for t in trials if t[1] and _keeps(t[1].graph, order)), None)) is not None:
-                    (options, found), orders = first, [*orders, order]
+                    (options, found) = first
+                    orders = [*orders, order]
                     break
             else:
                 break
         return found
 
-    def _ask(self, question: Lead | Wait) -> bool:
+    def _ask(self, question: Outranks | Wait) -> bool:
         return self.asked.setdefault(question, question.holds(self._priorities))
 
     def _outranks(self, one: tuple[int, int], other: tuple[int, int], steps: int) -> bool:
         trains = max(one[0], other[0]) < len(self._window.standings)
-        return trains and steps <= HIGHEST - LOWEST and self._ask(Lead(self._where(*one), self._where(*other), steps))
+        return (
+            trains and steps <= HIGHEST - LOWEST and self._ask(Outranks(self._where(*one), self._where(*other), steps))
+        )
 
     def _where(self, train: int, op: int) -> tuple[str, str]:
         window = self._window
         run, step = window.places[train][op]
-        routes, key = run.itinerary.path.routes, window.standings[train].expected.key
+        routes = run.itinerary.path.routes
+        key = window.standings[train].expected.key
         signal_m = routes[min(run.timed[step].step.route, len(routes) - 1)].signal_m
         return key, section_at(spans(window.railway, key, self._priorities.sections), signal_m)
 
-    def _select(self, options: list[Option], orders: list[Precedence]) -> Selection | None:
+    def _select(self, options: list[Option], orders: list[FixedOrder]) -> Selection | None:
         routes = self._window.routes(options)
         if routes is None:
             return None
         return select_all(Graph(self._window.problem, routes), by_priority(self._outranks), orders)
 
     def _permitted(self, transfer: Transfer) -> bool:
-        link, due_s = transfer.connection, transfer.due_s
+        link = transfer.connection
+        due_s = transfer.due_s
         question = Wait((link.feeder, link.connector, link.station), float(transfer.ready_s - due_s), link.max_wait_s)
         return link.turnaround or self._ask(question)
 
@@ -104,7 +122,7 @@ class Regulation:
 
     def _overtakings(
         self, found: Selection, options: list[Option], tried: set[tuple[int, int, int]]
-    ) -> Iterator[tuple[list[list[Option]], Precedence]]:
+    ) -> Iterator[tuple[list[list[Option]], FixedOrder]]:
         """The soonest first. Each has the options as they would be with each track to stand aside on."""
         for way in sorted((c.way for c in found.choices if c.way.following), key=lambda way: way.asks_s):
             for call, order, join, op, longer_s in self._places(found.graph, way) if way.added_s else ():
@@ -114,17 +132,19 @@ class Regulation:
                 if self._outranks((way.second, op), (way.first, join), steps_needed(longer_s)):
                     there = [o for o in options if o.train == way.first and o.fork < join <= o.join + 1]
                     waits = there[0].waits if there and there[0].station else None
-                    rest, tracks = [o for o in options if o not in there], self._tracks[way.first][call]
+                    rest = [o for o in options if o not in there]
+                    tracks = self._tracks[way.first][call]
                     fitting = [o for o in tracks if (o.waits == waits if waits is not None else not o.station)]
                     if any(option.variant.kind == "track" for option in there):
                         yield [options], order
                     else:
                         yield [[*rest, option] for option in fitting[:1]], order
 
-    def _places(self, graph: Graph, way: Way) -> Iterator[tuple[int, Precedence, int, int, float]]:
+    def _places(self, graph: Graph, way: Alternative) -> Iterator[tuple[int, FixedOrder, int, int, float]]:
         """For each station: the call, the order on leaving, both operations there, and how much longer the wait is."""
         ahead, behind = (graph.problem.trains[train] for train in (way.first, way.second))
-        found, lost_s = [], []
+        found = []
+        lost_s = []
         for call, (option, *_) in self._tracks[way.first].items():
             aside = {name for op in option.ops for name in ahead[op].resources}
             onward = [name for name in ahead[option.join].resources if isinstance(name, int) and name not in aside]
@@ -135,7 +155,7 @@ class Regulation:
                 or option.join not in graph.routes[way.first]
             ):
                 continue
-            if _keeps(graph, order := Precedence(way.second, way.first, onward[-1])):
+            if _keeps(graph, order := FixedOrder(way.second, way.first, onward[-1])):
                 break
             node = graph.node(way.second, op)
             free_s = graph.alone_s[node] + way.asks_s - graph.alone_s[way.gate]
@@ -149,6 +169,6 @@ class Regulation:
                 yield place
 
 
-def _keeps(graph: Graph, order: Precedence) -> bool:
+def _keeps(graph: Graph, order: FixedOrder) -> bool:
     starts_s = {train: from_s for train, from_s, _ in graph.holders(order.resource)}
     return starts_s.get(order.first, 0) < starts_s.get(order.second, 0)

@@ -8,13 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ovm._cycle import STOP_SHARE
-from ovm._running import Itinerary, itinerary_of
 from ovm._dispatch.model import Cost
 from ovm._dispatch.proposals.steps import Step, Steps, steps_of
 from ovm._dispatch.proposals.terms import Dispatching
 from ovm._dispatch.proposals.variants import Variant
-from ovm._railway.railway import Railway
-from ovm._railway.timetable import Call, Train
+from ovm._railway import Call, Railway, Train
+from ovm._running import Itinerary, itinerary_of
 
 CHANGE_S = {"planned": 0, "track": 8, "single line": 30, "diversion": 60, "short turn": 300}
 """What a change costs in itself, as seconds of the train's delay."""
@@ -87,9 +86,12 @@ def price_of(planned: Train, variant: Variant, terms: Dispatching) -> float:
 def run_of(
     railway: Railway, planned: Train, variant: Variant, terms: Dispatching, known: Itinerary | None = None
 ) -> Run:
-    short, costs = variant.kind == "short turn", partial(terms._costs, planned)
+    short = variant.kind == "short turn"
+    costs = partial(terms._costs, planned)
     run = _part(railway, variant, variant.train, costs, not short, known)
-    timed, arrivals, departures = run.timed, run.arrivals, run.departures
+    timed = run.timed
+    arrivals = run.arrivals
+    departures = run.departures
     if short:
         # The shuttle is the step in which the first part has left the line and the second is not yet on it.
         there_s = timed[-1].step.run_s + shuttle_s(railway, planned, variant, terms)
@@ -118,9 +120,12 @@ def _part(
 ) -> Run:
     itinerary = known or itinerary_of(railway.with_trains([train]), train)
     layout = steps_of(railway, itinerary)
-    steps, calls_m = layout.steps, itinerary.path.calls_m
+    steps = layout.steps
+    calls_m = itinerary.path.calls_m
     costs: list[tuple[Cost, ...]] = [()] * len(steps)
-    arrivals, departures, announced_s = dict[str, Stop](), dict[str, Stop](), [0.0] * len(steps)
+    arrivals = dict[str, Stop]()
+    departures = dict[str, Stop]()
+    announced_s = [0.0] * len(steps)
     for index, (call, point) in enumerate(zip(train.calls, itinerary.calls, strict=True)):
         last = index == len(train.calls) - 1
         before = len(steps) - 1 if last else layout.last_before(point)

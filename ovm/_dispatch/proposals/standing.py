@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ovm._compiled import Floats
 from ovm._cycle import ExpectedRun
 from ovm._dispatch.proposals.runs import Run
 from ovm._dispatch.proposals.steps import margin_s
-from ovm._railway.railway import Railway
-from ovm._compiled import Floats
+from ovm._railway import Railway
 
 
 @dataclass(eq=False)
@@ -30,7 +30,8 @@ class Standing:
     @property
     def next_s(self) -> float:
         """When that step can begin. For a train past the claim, it is the time that would get it no further."""
-        step, layout = self.run.timed[self.step].step, self.run.layout
+        step = self.run.timed[self.step].step
+        layout = self.run.layout
         point = max(step.point, self.expected.first_ahead)
         if point > step.point and step.route < len(layout.sections):
             point = max(point, int(self.run.itinerary.blocking.signal[step.route])) + 1
@@ -39,10 +40,14 @@ class Standing:
 
     def holdings(self, railway: Railway, zero_s: int) -> tuple[dict[Hashable, int], dict[Hashable, int]]:
         """What it gives up by itself, with the time from `zero_s`; and what it keeps until it gets its next route."""
-        blocking, layout, run = self.run.itinerary.blocking, self.run.layout, self.run
-        passing, kept = dict[Hashable, int](), dict[Hashable, int]()
+        blocking = self.run.itinerary.blocking
+        layout = self.run.layout
+        run = self.run
+        passing = dict[Hashable, int]()
+        kept = dict[Hashable, int]()
         for occupation in self.held:
-            section, end = int(blocking.section[occupation]), layout.ends[occupation]
+            section = int(blocking.section[occupation])
+            end = layout.ends[occupation]
             if end < self.step:
                 passing[section] = round(self.arrive_s[blocking.clear[occupation]] + margin_s(railway) - zero_s)
             else:
@@ -55,7 +60,8 @@ def standings(railway: Railway, trains: Sequence[tuple[ExpectedRun, Run]], notic
     found = [_standing(expected, run, notice_s) for expected, run in trains]
     owners: dict[int, tuple[float, int, int]] = {}
     for number, standing in enumerate(found):
-        expected, blocking = standing.expected, standing.run.itinerary.blocking
+        expected = standing.expected
+        blocking = standing.run.itinerary.blocking
         clear_s = standing.arrive_s[blocking.clear]
         kept = (clear_s > expected.now_s - margin_s(railway)) | (np.array(standing.run.layout.ends) >= standing.step)
         for occupation in np.flatnonzero((blocking.route < standing.routes) & kept).tolist():

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ovm._running import Itinerary, release_routes
-from ovm._railway.railway import Railway
 from ovm._compiled import Floats
+from ovm._railway import Railway
+from ovm._running import Itinerary
 
 _MOVING_STEP_M = 200.0
 _BUFFER_SHARE = 0.5
@@ -73,7 +73,9 @@ def _steps(railway: Railway, itinerary: Itinerary) -> Steps:
     arriving_s = np.append(leaving_s - itinerary.dwell_s, leaving_s[-1])
     leaders = [0]
     for route in range(1, len(path.routes)):
-        signal, here, last = blocking.signal[route], path.routes[route], path.routes[leaders[-1]]
+        signal = blocking.signal[route]
+        here = path.routes[route]
+        last = path.routes[leaders[-1]]
         short = (
             here.cab and here.signal_m - last.signal_m < _MOVING_STEP_M and here.claim_m - last.claim_m < _MOVING_STEP_M
         )
@@ -81,9 +83,13 @@ def _steps(railway: Railway, itinerary: Itinerary) -> Steps:
         leaders.append(leaders[-1] if joined and leaders[-1] else route)
     needs = [
         leaders[need] if occupation.clear_m < math.inf else len(leaders)
-        for occupation, need in zip(path.occupations, release_routes(path), strict=True)
+        for occupation, need in zip(
+            path.occupations, itinerary.course.occupations.column("release_route").tolist(), strict=True
+        )
     ]
-    twice = {need for occupation, need in zip(path.occupations, needs, strict=True) if need == leaders[occupation.route]}
+    twice = {
+        need for occupation, need in zip(path.occupations, needs, strict=True) if need == leaders[occupation.route]
+    }
     places = [(r, int(blocking.claim[r])) for r in sorted(set(leaders)) for _ in range(1 + (r in twice))]
     places.append((len(leaders), len(leaving_s) - 1))
     first = {route: index for index, (route, _) in reversed(list(enumerate(places)))}
@@ -96,7 +102,9 @@ def _steps(railway: Railway, itinerary: Itinerary) -> Steps:
         sections[occupation.route].append(occupation.section)
         for step in range(start, end):
             held[step].setdefault(occupation.section, 0)
-        held[end - 1][occupation.section] = round(max(arriving_s[clear] - leaving_s[places[end][1]], 0) + margin_s(railway))
+        held[end - 1][occupation.section] = round(
+            max(arriving_s[clear] - leaving_s[places[end][1]], 0) + margin_s(railway)
+        )
     signals = [*(route.signal for route in path.routes), "end"]
     steps = [
         Step(route, point, float(leaving_s[point]), own, (signals[route], frozenset(own), first[route] == index))

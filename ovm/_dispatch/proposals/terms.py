@@ -5,15 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from ovm._cycle import STOP_SHARE
-from ovm._cycle import Connection, Decision
-from ovm._dispatch.areas.partition import Area
-from ovm._dispatch.model import Cost
-from ovm._dispatch.priorities import Priorities
-from ovm._dispatch.regime import Regime
-from ovm._dispatch.strategies.catalogue import Strategy
-from ovm._dispatch.strategies.pert import RULES, OrderRule
-from ovm._railway.timetable import Call, Train
+from ovm._cycle import STOP_SHARE, Connection, Decision
+from ovm._dispatch.areas import Area
+from ovm._dispatch.model import Cost, Priorities, Regime
+from ovm._dispatch.strategies import RULES, OrderRule, Strategy
+from ovm._railway import Call, Train
 
 USUAL_PASSENGERS = 100.0
 

@@ -5,13 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ovm._railway.infrastructure import Place
-from ovm._railway.network import Leg
-from ovm._railway.path import Path
-from ovm._railway.railway import Railway
-from ovm._railway.routing import NoPathError
-from ovm._railway.survey import survey
-from ovm._railway.timetable import Call, Train
+from ovm._railway import Call, Leg, NoPathError, Path, Place, Railway, Train, survey
 
 Kind = Literal["planned", "track", "single line", "diversion", "short turn"]
 
@@ -44,13 +38,17 @@ def _off_path(old: Path, new: Path) -> list[Leg]:
 
 def other_tracks(railway: Railway, train: Train) -> Iterator[Variant]:
     """A train that stops at a platform gets only tracks with one. It does not run on the wrong line to get there."""
-    old, network, tracks = railway.paths[train.key], railway._network, railway.infrastructure.tracks
-    calls, known = _pinned(train, old), {occupation.section for occupation in old.occupations}
+    old = railway.paths[train.key]
+    network = railway._network
+    tracks = railway.infrastructure.tracks
+    calls = _pinned(train, old)
+    known = {occupation.section for occupation in old.occupations}
 
     def find() -> list[tuple[int, str]]:
         found = []
         for index, call in enumerate(calls):
-            platform, ranked = call.stops and bool(tracks[call.track or ""].platforms), []
+            platform = call.stops and bool(tracks[call.track or ""].platforms)
+            ranked = []
             # A train that stands with others has the platform that they have.
             for track in network.tracks_at(call.station) if call._head is None else ():
                 if track == call.track or (platform and not tracks[track].platforms):
@@ -75,7 +73,8 @@ def round_closure(
 ) -> Iterator[Variant]:
     """`first_free` is the first call whose track can still be changed."""
     old = railway.paths[train.key]
-    calls, met = _pinned(train, old), [occupation for occupation in old.occupations if occupation.section in closed]
+    calls = _pinned(train, old)
+    met = [occupation for occupation in old.occupations if occupation.section in closed]
     before = sum(run_m <= met[0].enter_m for run_m in old.calls_m) - 1
     after = sum(run_m < min(met[-1].clear_m, old.length_m) - train.formation.length_m for run_m in old.calls_m)
     seen = set()
@@ -117,10 +116,13 @@ def _around(
     wrong_line: bool,
 ) -> Variant | None:
     """The shortest way between two calls, on any tracks, and with `skips` without the calls in between."""
-    (low, high), old = span, railway.paths[train.key]
+    (low, high) = span
+    old = railway.paths[train.key]
     indices = [low, high] if skips else list(range(low, high + 1))
     freed = [replace(calls[i], track=calls[i].track if i < first_free else None, via=(), through=()) for i in indices]
-    network = railway._network.memo.once(("avoiding", closed, wrong_line), lambda: railway._network.avoiding(closed, wrong_line))
+    network = railway._network.memo.once(
+        ("avoiding", closed, wrong_line), lambda: railway._network.avoiding(closed, wrong_line)
+    )
     try:
         found = survey(network, replace(train, calls=(*calls[:low], *freed, *calls[high + 1 :])), railway.rules)
     except NoPathError:
@@ -128,7 +130,8 @@ def _around(
     if len(found.reversals_m) != len(old.reversals_m) or found.length_m > old.length_m + _LONGEST_DETOUR_M:
         return None
     for index, call in enumerate(freed, low):
-        from_m, to_m = found.calls_m[index], found.calls_m[index + 1] if index < low + len(freed) - 1 else -math.inf
+        from_m = found.calls_m[index]
+        to_m = found.calls_m[index + 1] if index < low + len(freed) - 1 else -math.inf
         legs = (leg for run_m, leg in zip(found.legs_m, found.legs, strict=True) if from_m - 0.01 < run_m < to_m - 0.01)
         through = tuple(
             Place(leg.track, (leg.from_m + leg.to_m) / 2, leg.direction) for leg in legs if leg.length_m > 1

@@ -11,19 +11,15 @@ from collections.abc import Container, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ovm._cycle import Transfer
-from ovm._cycle import ExpectedRun, Outlook
-from ovm._dispatch.graph.selection import Selection
-from ovm._dispatch.model import Cost, Operation
-from ovm._dispatch.problem import Problem, Routes, Waiver
+from ovm._cycle import ExpectedRun, Outlook, Transfer
+from ovm._dispatch.model import Cost, Operation, Problem, Routes, Selection, Waiver
 from ovm._dispatch.proposals.chain import Chain, Tokens
 from ovm._dispatch.proposals.known_runs import known_runs
 from ovm._dispatch.proposals.runs import Run
 from ovm._dispatch.proposals.standing import Standing, standings
 from ovm._dispatch.proposals.terms import Dispatching
 from ovm._dispatch.proposals.variants import Variant
-from ovm._railway.railway import Railway
-from ovm._railway.works import Closure
+from ovm._railway import Closure, Railway
 
 _PAST_S = 900
 """The model begins this long ago, since a train that waits at a signal has been past its claim for some time."""
@@ -60,7 +56,10 @@ class Window:
         terms: Dispatching,
         movable: Container[str] | None = None,
     ) -> None:
-        self.railway, self.terms, self._outlook, self._movable = railway, terms, outlook, movable
+        self.railway = railway
+        self.terms = terms
+        self._outlook = outlook
+        self._movable = movable
         self.now_s = runs_expected[0].now_s
         self._zero_s = int(self.now_s) - _PAST_S
         planned = [(expected, known_runs(railway, expected, terms).planned) for expected in runs_expected]
@@ -108,7 +107,8 @@ class Window:
 
     def parts_s(self, option: Option, found: Selection) -> int:
         """When the train would take the route that rules the option out."""
-        planned, graph = self.problem.planned[option.train], found.graph
+        planned = self.problem.planned[option.train]
+        graph = found.graph
         op = planned[planned.index(option.fork) + 1]
         return graph.time_s(graph.node(option.train, op if op in graph.routes[option.train] else option.ops[0]))
 
@@ -158,7 +158,8 @@ class Window:
         ]
         if not met:
             return []
-        from_s, until_s = min(barrier.start_s for barrier in met), max(barrier.end_s for barrier in met)
+        from_s = min(barrier.start_s for barrier in met)
+        until_s = max(barrier.end_s for barrier in met)
         closed = frozenset(
             s for s, closure in self._outlook.closed if closure.start_s < until_s and closure.end_s > from_s
         )
@@ -179,7 +180,8 @@ class Window:
             fork, own_fork = (
                 (start, start) if start > standing.step else (standing.step, run.layout.first_from(standing.routes))
             )
-            replaced, own = range(fork, len(base.timed) - end), range(own_fork, len(run.timed) - end)
+            replaced = range(fork, len(base.timed) - end)
+            own = range(own_fork, len(run.timed) - end)
             station = base.variant.train.calls[run.variant.calls[0]].station
             pinned = any(step in replaced for _, step in (*tokens.until, *tokens.at))
             pinned |= run.variant.kind == "track" and any(turn.connection.station == station for turn in turns)
@@ -187,7 +189,9 @@ class Window:
                 yield run, own, replaced
 
     def _train(self, number: int, standing: Standing) -> list[Operation]:
-        base, tokens, detours = standing.run, self._tokens[number], self._ways_round(standing)
+        base = standing.run
+        tokens = self._tokens[number]
+        detours = self._ways_round(standing)
         branches = list(self._branches(standing, tokens, detours))
         late_s = standing.next_s - base.timed[standing.step].step.run_s
         beyond_s = self.now_s + self.terms.window_s
@@ -237,7 +241,8 @@ class Window:
                 sections[closure, section in taken or overlaps][section] = round(self.railway.rules.lead_s)
                 claimed[section] = max(claimed.get(section, 0.0), closure.end_s)
         for (closure, soft), held in sections.items():
-            start_s, end_s = max(int(closure.start_s), self._zero_s + 1), int(closure.end_s)
+            start_s = max(int(closure.start_s), self._zero_s + 1)
+            end_s = int(closure.end_s)
             begins = Operation(earliest_s=start_s, latest_s=start_s, resources=held, successors=(2,))
             if soft:
                 begins = Operation(

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from ovm._dispatch.graph.graph import Way
-from ovm._dispatch.graph.selection import FIXED, Precedence, Selection
+from ovm._dispatch.model import FIXED, Alternative, FixedOrder, Selection
 from ovm._dispatch.proposals.actions import Action, Actions
 from ovm._dispatch.proposals.runs import missed_stops, shuttle_s
 from ovm._dispatch.proposals.terms import Goal, Measures
@@ -27,12 +26,14 @@ def span(seconds: float) -> str:
 
 class Words:
     def __init__(self, window: Window) -> None:
-        self._window, self._infrastructure = window, window.railway.infrastructure
+        self._window = window
+        self._infrastructure = window.railway.infrastructure
 
     def name(self, action: Action, found: Selection | None = None) -> tuple[str, ...]:
         """It lasts from one search to the next. That of an order needs the outcome, which says where it applies."""
         if isinstance(action, Option):
-            variant, low = action.variant, action.variant.calls[0]
+            variant = action.variant
+            low = action.variant.calls[0]
             where = variant.train.calls[low]
             feeders = sorted(t.connection.feeder for t in action.waits if t.connection.station == action.station)
             return variant.kind, self._key(action.train), where.station, where.track or "", action.station, *feeders
@@ -59,7 +60,7 @@ class Words:
         if measures := [option for option in options if option.variant.kind in _TITLES]:
             kinds = dict.fromkeys(_TITLES[option.variant.kind] for option in measures)
             return f"{'; '.join(kinds)}: {', '.join(self._number(option.train) for option in measures)}"
-        ways = [way for action in actions if isinstance(action, Precedence) and (way := found.graph.way(*action))]
+        ways = [way for action in actions if isinstance(action, FixedOrder) and (way := found.graph.way(*action))]
         if ways:
             way = min(ways, key=lambda way: way.asks_s)
             more = f", and {len(ways) - 1} more" * (len(ways) > 1)
@@ -70,7 +71,7 @@ class Words:
 
     def goals(self, actions: Actions, found: Selection) -> Iterator[Goal]:
         for action in actions:
-            if isinstance(action, Precedence) and (way := found.graph.way(*action)) is not None:
+            if isinstance(action, FixedOrder) and (way := found.graph.way(*action)) is not None:
                 latest_s = way.asks_s + found.graph.slack_s(way.gate)
                 yield Goal(self._key(way.second), found.graph.operation(way.gate).centre, way.asks_s, latest_s)
 
@@ -90,8 +91,9 @@ class Words:
                     f"{transfer.connection.passengers:g} passengers from {transfer.feeder.booked.number} "
                     f"reach {self._number(option.train)} {span(max(late_s, 0))} after it is due to leave."
                 )
-        for order in (action for action in actions if isinstance(action, Precedence)):
-            way, reason = found.graph.way(*order), why.get(order[:2])
+        for order in (action for action in actions if isinstance(action, FixedOrder)):
+            way = found.graph.way(*order)
+            reason = why.get(order[:2])
             if way is not None and reason and way.wait_s <= 0:
                 steps.append(f"{self._number(way.first)} goes before {self._number(way.second)} because {reason}.")
         return steps + [f"With this, {text}." for text in self._waits(found, trains, why)]
@@ -103,7 +105,8 @@ class Words:
         for way, _, reason, _, _ in sorted(
             sorted(met, key=lambda c: -c.way.wait_s)[:_TOLD], key=lambda c: c.way.asks_s
         ):
-            second, centre = self._number(way.second), found.graph.operation(way.gate).centre
+            second = self._number(way.second)
+            centre = found.graph.operation(way.gate).centre
             if way.first >= len(self._window.standings):
                 yield f"{second} waits {span(way.wait_s)} near {centre} for the closed track"
                 continue
@@ -113,8 +116,11 @@ class Words:
             yield f"{second} loses {span(way.wait_s)} {what}" + f" ({first} is first because {reason})" * bool(reason)
 
     def _option(self, option: Option, measures: Measures) -> Iterator[str]:
-        window, number, variant = self._window, self._number(option.train), option.variant
-        planned, station = window.standings[option.train].run.variant.train, self._infrastructure.station_name
+        window = self._window
+        number = self._number(option.train)
+        variant = option.variant
+        planned = window.standings[option.train].run.variant.train
+        station = self._infrastructure.station_name
         low, high = (station(planned.calls[call].station) for call in variant.calls)
         if variant.kind == "track" and low == high:
             yield f"route {number} over {self._track(variant.train.calls[variant.calls[0]].track or '')} in {low}"
@@ -136,7 +142,8 @@ class Words:
             else:
                 yield f"divert {number}{over} from {low} to {high}" + f", not calling at {missed}" * bool(missed)
         for transfer in window.meets(option):
-            connection, feeder = transfer.connection, transfer.feeder.booked.number
+            connection = transfer.connection
+            feeder = transfer.feeder.booked.number
             if connection.held != (transfer in option.waits) and not connection.turnaround:
                 where = station(connection.station)
                 yield (
@@ -145,9 +152,10 @@ class Words:
                     else f"hold {number} in {where} for the connection from {feeder}"
                 )
 
-    def _place(self, found: Selection, way: Way) -> str:
+    def _place(self, found: Selection, way: Alternative) -> str:
         run, step = self._window.places[way.second][found.graph.op(way.gate)]
-        path, centre = run.itinerary.path, found.graph.operation(way.gate).centre
+        path = run.itinerary.path
+        centre = found.graph.operation(way.gate).centre
         if step >= len(run.layout.steps) - 1:
             return f"in {centre}"
         signal_m = path.routes[run.timed[step].step.route].signal_m

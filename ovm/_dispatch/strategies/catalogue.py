@@ -4,15 +4,12 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
-from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
-from ovm._dispatch.graph.graph import Graph
-from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
-from ovm._dispatch.problem import Problem, Routes
-from ovm._dispatch.strategies.amcc import amcc
+from ovm._dispatch.model import OUT_OF_ORDER, Graph, Problem, Routes, Selection, Stop, select_all, unhurried
 from ovm._dispatch.strategies.baselines import first_come, listed_order
 from ovm._dispatch.strategies.centres import centres
+from ovm._dispatch.strategies.least_cmax import amcc
 from ovm._dispatch.strategies.pert import RULES, OrderRule, pert
-from ovm._dispatch.strategies.precedence import by_priority
+from ovm._dispatch.strategies.priority_rule import by_priority
 
 Strategy = Literal["fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules", "priorities", "search"]
 CONSTRUCTIVE: tuple[Strategy, ...] = ("fcfs", "timetable", "amcc", "centres-sequence", "centres", "rules")

@@ -8,14 +8,27 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
-from ovm._dispatch.problem import Problem, Route, Routes, rerouted
+from ovm._dispatch.model import (
+    Alternative,
+    Graph,
+    Problem,
+    Route,
+    Routes,
+    Selection,
+    Stop,
+    rerouted,
+    select_all,
+    unhurried,
+)
 from ovm._dispatch.strategies.baselines import first_come
 
-_PER_LATE_MINUTE, _PER_QUEUED, _CARRIED, _PER_STATION = 0.2, 0.3, 0.2, 0.05
+_PER_LATE_MINUTE = 0.2
+_PER_QUEUED = 0.3
+_CARRIED = 0.2
+_PER_STATION = 0.05
 _QUEUE_S = 300
-_CLEAR_LEAD, _LONGEST_S = 0.3, 240
+_CLEAR_LEAD = 0.3
+_LONGEST_S = 240
 """The sequence is broken only for a clearly higher priority, and if that makes the wait at most this much longer."""
 _FORKS = 2
 
@@ -28,7 +41,7 @@ class _Centres:
         self._loads: dict[str, float] = defaultdict(float)
         self._last: dict[int, str] = {}
 
-    def __call__(self, graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
+    def __call__(self, graph: Graph, keep: Alternative, swap: Alternative) -> tuple[Alternative, str]:
         usual, why = first_come(graph, keep, swap)
         other = swap if usual is keep else keep
         for way in (usual, other)[: 1 + self._by_priority]:
@@ -39,10 +52,13 @@ class _Centres:
             return other, "it has the higher dynamic priority"
         return usual, why
 
-    def _priority(self, graph: Graph, way: Way) -> float:
+    def _priority(self, graph: Graph, way: Alternative) -> float:
         """Of the second train: its own, its delay, the trains behind it, the last centre's load and its way to go."""
-        train, here, route = way.second, graph.operation(way.gate), graph.routes[way.second]
-        ops, own_s = graph.problem.trains[train], graph.time_s(graph.start(way.second_hold))
+        train = way.second
+        here = graph.operation(way.gate)
+        route = graph.routes[way.second]
+        ops = graph.problem.trains[train]
+        own_s = graph.time_s(graph.start(way.second_hold))
         queued = (
             graph.problem.trains[other][0].priority
             for other, from_s, _ in graph.holders(graph.problem.resources[way.resource])
@@ -50,7 +66,8 @@ class _Centres:
         )
         own = here.priority + _PER_LATE_MINUTE * math.sqrt(graph.late_s(way.gate) / 60)
         own += _PER_QUEUED * max(queued, default=0.0)
-        before, self._last[train] = self._last.get(train, here.centre), here.centre
+        before = self._last.get(train, here.centre)
+        self._last[train] = here.centre
         carried = self._loads[before] if before != here.centre else 0.0
         self._loads[here.centre] = (self._loads[here.centre] + own) / 2
         return (
@@ -58,11 +75,12 @@ class _Centres:
         )
 
 
-def _movable(graph: Graph, way: Way) -> Iterator[tuple[int, int]]:
+def _movable(graph: Graph, way: Alternative) -> Iterator[tuple[int, int]]:
     """Trains, each with an operation by which to leave its route. One that is followed may stand aside further on."""
     yield way.second, graph.op(graph.start(way.second_hold))
     if way.following:
-        ops, here = graph.problem.trains[way.first], graph.op(graph.start(way.first_hold))
+        ops = graph.problem.trains[way.first]
+        here = graph.op(graph.start(way.first_hold))
         forks = [op for op in graph.routes[way.first] if op > here and len(ops[op].successors) > 1]
         yield from ((way.first, op) for op in forks[:_FORKS][-1:])
 
@@ -72,14 +90,17 @@ def _free_routes(found: Selection) -> Iterator[tuple[int, Route]]:
     graph = found.graph
     ways = (way for choice in found.choices if choice.way.added_s for way in (choice.way, choice.other))
     for way, train, near in ((own, *place) for own in ways for place in _movable(graph, own)):
-        route, ops = graph.routes[train], graph.problem.trains[train]
+        route = graph.routes[train]
+        ops = graph.problem.trains[train]
         for other in graph.problem.detours(train, route, near, _FORKS):
-            added, left = set(other) - set(route), set(route) - set(other)
+            added = set(other) - set(route)
+            left = set(route) - set(other)
             times_s = [graph.time_s(graph.node(train, op)) for op in left] or [way.asks_s]
             wanted = {name for op in added for name in ops[op].resources} - {
                 n for op in left for n in ops[op].resources
             }
-            from_s, until_s = min(times_s), max(times_s) + way.wait_s
+            from_s = min(times_s)
+            until_s = max(times_s) + way.wait_s
             if not any(who != train and a < until_s and b > from_s for n in wanted for who, a, b in graph.holders(n)):
                 yield train, other
 
@@ -88,7 +109,8 @@ def centres(
     problem: Problem, routes: Routes, by_priority: bool, trials: int, stop: Stop = unhurried
 ) -> Selection | None:
     """A route is kept if the centres, going through the conflicts again, end up with less delay."""
-    best, tried = select_all(Graph(problem, routes), _Centres(by_priority), stop=stop), set[tuple[int, Route]]()
+    best = select_all(Graph(problem, routes), _Centres(by_priority), stop=stop)
+    tried = set[tuple[int, Route]]()
     for _ in range(trials):
         if best is None or stop() or (detour := next((d for d in _free_routes(best) if d not in tried), None)) is None:
             break

@@ -10,10 +10,17 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Literal
 
-from ovm._dispatch.graph.conflicts import OUT_OF_ORDER
-from ovm._dispatch.graph.graph import Graph, Way
-from ovm._dispatch.graph.selection import Selection, Stop, select_all, unhurried
-from ovm._dispatch.problem import Problem, Routes
+from ovm._dispatch.model import (
+    OUT_OF_ORDER,
+    Alternative,
+    Graph,
+    Problem,
+    Routes,
+    Selection,
+    Stop,
+    select_all,
+    unhurried,
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -40,7 +47,7 @@ RULES = (
 
 
 def pert(problem: Problem, routes: Routes, rules: Sequence[OrderRule], stop: Stop = unhurried) -> Selection | None:
-    def consult(graph: Graph, keep: Way, swap: Way) -> tuple[Way, str]:
+    def consult(graph: Graph, keep: Alternative, swap: Alternative) -> tuple[Alternative, str]:
         names = (
             graph.operation(keep.gate).centre,
             *(problem.categories.get(train, "") for train in (keep.first, keep.second)),

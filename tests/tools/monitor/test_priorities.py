@@ -1,5 +1,5 @@
-from gateway._priorities.book import Book, Key
-from ovm._dispatch.regime import DelayPenalty, Regime
+from gateway._ground.book import Book, Key
+from ovm._dispatch.model.regime import DelayPenalty, Regime
 from tests.gateway import overtaking
 from tests.tools.monitor.test_screens import SMALL, watching
 from tools._playback import Playback, SimulationReel

@@ -6,14 +6,13 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from gateway._priorities.book import ANY, STANDARD, Key, RuleError
-from gateway._priorities.ledger import Ledger
+from gateway._ground import ANY, STANDARD, Key, RuleError
+from gateway._priorities import Ledger
+from gateway._site import day_of, known
 from railml import InputError
 from tools._commands.priorities.show import print_changes
 from tools._commands.priorities.state import bring_in, opened, regulated_site, require_loaded
 from tools._input.arguments import keep_apart
-from tools._input.names import known
-from tools._input.priorities import day_of
 from tools._show.terminal import note, say
 from tools._tuning.record import tunings
 
@@ -74,7 +73,9 @@ def approve(number: int, state: Path) -> int:
     with opened(state) as ledger:
         if not (found := tunings(ledger.database, "id = ?", number)):
             raise InputError(f"{state}: there is no tuning {number}; make one with: ovm priorities tune INPUT")
-        tuning, before, now_s = found[0], _last(ledger), time.time()
+        tuning = found[0]
+        before = _last(ledger)
+        now_s = time.time()
         try:
             if tuning.status != "offered" or (checked := tuning.checked) is None:
                 raise RuleError(f'tuning {number} is not on offer: its status is "{tuning.status}"')

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
-from gateway._ground.events import Passage
-from gateway._service.gateway import Gateway
-from gateway._store.schema import StateFileError
-from gateway._store.store import Store
+from gateway._ground import Passage
+from gateway._service import Gateway
+from gateway._store import StateFileError, Store
 from railml import InputError
 from tools._commands.priorities.show import print_changes
 from tools._commands.priorities.state import bring_in, opened, regulated_site
-from tools._commands.replay import replaying
 from tools._input.arguments import keep_apart
 from tools._input.keys import read_keys
+from tools._input.replaying import replaying
 from tools._show.terminal import note, say
 
 _TOTALS = "SELECT count(*), total(penalty), (SELECT coalesce(max(id), 0) FROM changes) FROM ratings"
@@ -37,7 +36,8 @@ def run(capture: Path, inputs: Sequence[str], keys: Path | None, state: Path) ->
 
         bring_in(ledger, site, book)
         count, penalty, last = ledger.database.execute(_TOTALS).fetchone()
-        replay.planner, replay.began = lambda *_: None, began
+        replay.planner = lambda *_: None
+        replay.began = began
         end_s = max((moment.time_s for moment in moments), default=0.0)
         if replay.gateway is None:
             raise InputError(f"{capture}: there is no EETROP message in it, so there is nothing to rate")

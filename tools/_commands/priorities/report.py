@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway._priorities.ledger import Ledger
+from gateway._priorities import Ledger
 from railml import InputError
 from tools._commands.priorities.state import local, opened
 from tools._options import Grouping

@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gateway._priorities.book import ANY, STANDARD
-from gateway._priorities.ledger import Change, Ledger
+from gateway._ground import ANY, STANDARD
+from gateway._priorities import Change, Ledger
+from gateway._site import day_of, known
 from tools._commands.priorities.state import local, viewed
-from tools._input.names import known
-from tools._input.priorities import day_of
 from tools._show.terminal import minutes, print_json, print_table, say
 from tools._tuning.record import tunings
 
@@ -20,7 +19,8 @@ _HISTORY = 30
 
 def show(inputs: Sequence[str] | None, day: str | None, state: Path, as_json: bool) -> int:
     with viewed(state, inputs) as ledger:
-        day, database = _day(ledger, day), ledger.database
+        day = _day(ledger, day)
+        database = ledger.database
         named = {change.subject for change in ledger.changes("live AND value IS NOT NULL AND kind = 'train'")}
         rows: dict[str, dict[str, int]] = defaultdict(dict)
         for train, service, category, section in database.execute(
@@ -28,7 +28,8 @@ def show(inputs: Sequence[str] | None, day: str | None, state: Path, as_json: bo
         ):
             subject = f"{service}: {train}" if train in named else service
             rows[subject][section] = ledger.priority((train, service, category), section, day).value
-        sets, waits = {section: change.set_name for section, change in ledger.switches.items()}, _waits(ledger, day)
+        sets = {section: change.set_name for section, change in ledger.switches.items()}
+        waits = _waits(ledger, day)
         norms = [name for (name,) in database.execute("SELECT DISTINCT name FROM norms")]
         offered = [tuning.id for tuning in tunings(database, "status = 'offered'")]
     if as_json:
@@ -54,7 +55,8 @@ def show(inputs: Sequence[str] | None, day: str | None, state: Path, as_json: bo
 
 def explain(train: str, inputs: Sequence[str] | None, day: str | None, state: Path, as_json: bool) -> int:
     with viewed(state, inputs) as ledger:
-        day, database = _day(ledger, day), ledger.database
+        day = _day(ledger, day)
+        database = ledger.database
         train = known(
             inputs[0] if inputs else str(state),
             "train",
@@ -64,7 +66,8 @@ def explain(train: str, inputs: Sequence[str] | None, day: str | None, state: Pa
         own = database.execute(
             "SELECT service, category, section FROM trains WHERE train = ? ORDER BY place", (train,)
         ).fetchall()
-        names, sections = (train, *own[0][:2]), [section for _, _, section in own]
+        names = (train, *own[0][:2])
+        sections = [section for _, _, section in own]
         standings = {section: ledger.priority(names, section, day) for section in sections}
         waits = [wait for wait in _waits(ledger, day) if train in (wait["feeder"], wait["connector"])]
         changes = [

@@ -8,13 +8,13 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from gateway._priorities.book import Book, RuleError
-from gateway._priorities.ledger import Ledger
-from gateway._priorities.loading import load
-from gateway._store.schema import StateFileError, open_database
+from gateway._ground import Book, RuleError
+from gateway._priorities import Ledger, load
+from gateway._site import Site
+from gateway._store import StateFileError, open_database
 from railml import InputError
 from tools._commands.loading import require_trains
-from tools._input.site import Site, open_site
+from tools._input.site import open_site
 
 
 def regulated_site(inputs: Sequence[str], rated: bool = False) -> tuple[Site, Book]:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from gateway._priorities.book import Key
-from ovm._dispatch.proposals.proposing import compile_proposals
+from gateway._ground import Key
+from ovm._dispatch import compile_proposals
 from railml import InputError
 from tools._commands.executor import executing
 from tools._commands.priorities.state import bring_in, opened, regulated_site

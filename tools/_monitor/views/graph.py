@@ -17,7 +17,11 @@ from tools._monitor.views.view import View
 from tools._monitor.widgets.canvas import Canvas, Drawing, ticks
 from tools._monitor.widgets.grid import fitted
 
-_RULE, _TIMETABLE, _BAND, _CHOSEN_BAND, _PARTNER = "#39404d", "#6b7385", "#1f2f29", "#17364d", "#d7a8ff"
+_RULE = "#39404d"
+_TIMETABLE = "#6b7385"
+_BAND = "#1f2f29"
+_CHOSEN_BAND = "#17364d"
+_PARTNER = "#d7a8ff"
 _OTHER = "#4f8560"
 _TIME_STEPS = (60, 120, 300, 600, 900, 1800, 3600, 7200)
 _STAIRS = ("chosen train", "all trains", "off")
@@ -64,7 +68,10 @@ class TimeDistance(Drawing, can_focus=True):
 
     def __init__(self, picture: Picture, id: str) -> None:
         super().__init__(id=id)
-        self._picture, self.line, self.stairs, self.way = picture, Json(), 0, 0
+        self._picture = picture
+        self.line = Json()
+        self.stairs = 0
+        self.way = 0
         self._scene: object = None
         self._labels: dict[tuple[int, int], str] = {}
         self.action_reset()
@@ -79,12 +86,14 @@ class TimeDistance(Drawing, can_focus=True):
     def show(self, line: Json, overlay: object = None) -> None:
         """It is drawn again only if something has moved."""
         if (scene := (line, overlay, self._picture.train, self._picture.now_s, self.period_s)) != self._scene:
-            self.line, self._scene = line, scene
+            self.line = line
+            self._scene = scene
             self.redraw()
 
     def action_reset(self) -> None:
         self._from_s: float | None = None
-        self._zoom, self._middle = 1.0, 0.5
+        self._zoom = 1.0
+        self._middle = 0.5
         self.redraw()
 
     def action_pan(self, across: float, down: float) -> None:
@@ -149,7 +158,8 @@ class TimeDistance(Drawing, can_focus=True):
             self.post_message(View.Wanted())
 
     def draw(self) -> Canvas:
-        line, picture = self.line, self._picture
+        line = self.line
+        picture = self._picture
         if not line:
             return Canvas(*self.size)
         canvas = self._frame()
@@ -164,7 +174,8 @@ class TimeDistance(Drawing, can_focus=True):
             canvas.line(piece, _TIMETABLE, every=4)
         colours = {}
         for train in trains:
-            key, trouble = train["key"], picture.troubles.get(train["key"])
+            key = train["key"]
+            trouble = picture.troubles.get(train["key"])
             colours[key] = (
                 CHOSEN
                 if key == picture.train
@@ -189,7 +200,8 @@ class TimeDistance(Drawing, can_focus=True):
         canvas = Canvas(
             *self.size, left=min(max(map(cell_len, names)), 9 if self.size.width < 100 else 18) + 1, bottom=1
         )
-        length_m, half = line["corridor"]["length_m"], min(self._zoom, 1) / 2
+        length_m = line["corridor"]["length_m"]
+        half = min(self._zoom, 1) / 2
         canvas.xs = self.period_s
         canvas.ys = (
             (self._middle - half) * length_m - _MARGIN_M * half * 2,
@@ -199,7 +211,8 @@ class TimeDistance(Drawing, can_focus=True):
         return canvas
 
     def _axes(self, canvas: Canvas, names: list[str]) -> None:
-        picture, places = self._picture, list(zip(names, self.line["stations"], strict=True))
+        picture = self._picture
+        places = list(zip(names, self.line["stations"], strict=True))
         for name, station in [places[0], *places[:0:-1]]:
             if 0 <= (row := canvas.cell(0, station["at_m"])[1]) < canvas.rows and canvas.free(0, row, 1):
                 canvas.write(0, row, fitted(name, canvas.left - 1, right=True))
@@ -237,7 +250,8 @@ class TimeDistance(Drawing, can_focus=True):
 
     def _label(self, canvas: Canvas, train: Json, colour: str) -> None:
         """Beside the train itself, or else wherever its line is in view and there is room."""
-        lines, label = train["lines"], plain(train["train"])[:12]
+        lines = train["lines"]
+        label = plain(train["train"])[:12]
         points = [point for piece in lines["actual"][::-1] for point in piece[::-6]]
         points += [point for piece in lines["lower"] or ([] if points else lines["timetable"]) for point in piece[::2]]
         chosen = train["key"] == self._picture.train
@@ -255,7 +269,8 @@ class GraphView(View):
 
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
-        self._graph, self._followed = TimeDistance(picture, id="big-graph"), ""
+        self._graph = TimeDistance(picture, id="big-graph")
+        self._followed = ""
 
     def compose(self) -> ComposeResult:
         yield self._graph
@@ -275,7 +290,8 @@ class GraphView(View):
         self._graph.line = await fetch_corridor(self.client, picture, self._graph)
 
     def show(self) -> None:
-        graph, picture = self._graph, self.picture
+        graph = self._graph
+        picture = self.picture
         if graph.line:
             place = f" ({picture.corridor + 1} of {len(picture.corridors)})" * (len(picture.corridors) > 1)
             graph.border_title = Content(plain(graph.line["corridor"]["name"]) + place)

@@ -44,7 +44,8 @@ class LinkView(View):
         self._log: deque[Json] = deque(maxlen=_KEPT)
         self._frozen = self._errors = False
         self._only: int | None = None
-        self._totals, self._whole = Static(id="totals"), Static(id="whole")
+        self._totals = Static(id="totals")
+        self._whole = Static(id="whole")
 
         def rejected(unit: Json) -> int:
             return sum(unit["rejected"].values())
@@ -130,7 +131,8 @@ class LinkView(View):
         self.post_message(self.Wanted())
 
     def action_all(self) -> None:
-        self._only, self._whole.display = None, False
+        self._only = None
+        self._whole.display = False
         self.post_message(self.Wanted())
 
     @on(Grid.Opened)

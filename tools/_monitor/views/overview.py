@@ -52,8 +52,10 @@ class Overview(View):
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
         self._line = Json()
-        self._schematic, self._graph = Schematic(picture), TimeDistance(picture, id="small-graph")
-        self._graph.can_focus, self._graph.border_title = False, "Time and distance"
+        self._schematic = Schematic(picture)
+        self._graph = TimeDistance(picture, id="small-graph")
+        self._graph.can_focus = False
+        self._graph.border_title = "Time and distance"
         self._filter = Input(placeholder="Filter by number, category, state or next stop", compact=True, id="filter")
         self._filter.display = False
 
@@ -139,7 +141,8 @@ class Overview(View):
         self._conflicts.border_title = f"Coming conflicts: {len(conflicts)}"
 
     def take(self) -> None:
-        picture, words = self.picture, self._filter.value.casefold().split()
+        picture = self.picture
+        words = self._filter.value.casefold().split()
         rows = list(picture.rows.values())
         for word in words:
             rows = [
@@ -162,7 +165,9 @@ class Overview(View):
         self._filter.focus()
 
     def action_clear(self) -> None:
-        self._filter.value, self._filter.display, self.picture.train = "", False, None
+        self._filter.value = ""
+        self._filter.display = False
+        self.picture.train = None
         self.enter()
 
     def action_sort(self, reverse: bool) -> None:

@@ -26,7 +26,8 @@ class PreviewGraph(TimeDistance, inherit_bindings=False):
     ]
 
     def __init__(self, picture: Picture, id: str) -> None:
-        self.proposal, self.preview = Json(), Json()
+        self.proposal = Json()
+        self.preview = Json()
         super().__init__(picture, id)
 
     @property
@@ -42,7 +43,8 @@ class PreviewGraph(TimeDistance, inherit_bindings=False):
     def draw(self) -> Canvas:
         if not self.line:
             return Canvas(*self.size)
-        canvas, known = self._frame(), {train["key"]: train["lines"] for train in self._drawn()}
+        canvas = self._frame()
+        known = {train["key"]: train["lines"] for train in self._drawn()}
         changed = list(zip(self.preview.get("trains", ()), cycle(_COLOURS)))
         for lines in known.values():
             for piece in (*lines["actual"], *lines["upper"]):

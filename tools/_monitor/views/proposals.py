@@ -58,7 +58,8 @@ class ProposalView(View):
             Column("Left", 8, lambda row: words.countdown(picture, row) if row["id"] else "–", right=True),
         ]
         self._ranking = Grid("Proposals", columns, lambda row: row["id"], self._colour, id="ranking")
-        self._text, self._graph = Static(), PreviewGraph(picture, id="preview")
+        self._text = Static()
+        self._graph = PreviewGraph(picture, id="preview")
         self._details = VerticalScroll(self._text, id="proposal")
         self._told: object = None
         self._followed = ""
@@ -77,7 +78,8 @@ class ProposalView(View):
 
     def _rank(self) -> Json:
         """The cursor stays on its proposal when the ranks change, so that a key meets what the eye has read."""
-        ranking, proposals = self._ranking, self.picture.proposals
+        ranking = self._ranking
+        proposals = self.picture.proposals
         keep = ranking.row["id"] if len(ranking.rows) > 1 else None
         if keep not in ("", *(proposal["id"] for proposal in proposals)):
             keep = proposals[0]["id"] if proposals else ""
@@ -85,7 +87,10 @@ class ProposalView(View):
         return Json(ranking.row)
 
     async def fetch(self) -> None:
-        picture, graph, chosen, preview = self.picture, self._graph, self._rank(), Json()
+        picture = self.picture
+        graph = self._graph
+        chosen = self._rank()
+        preview = Json()
         if chosen["id"] and picture.corridors:
             where = f"?corridor={picture.corridor}" * (chosen["id"] == self._followed)
             # It may have gone since the state was read.
@@ -94,10 +99,13 @@ class ProposalView(View):
                 self._followed = chosen["id"]
                 picture.corridor = picture.corridor if where else preview["corridor"]
         graph.proposal = chosen
-        graph.line, graph.preview = await fetch_corridor(self.client, picture, graph), preview
+        graph.line = await fetch_corridor(self.client, picture, graph)
+        graph.preview = preview
 
     def show(self) -> None:
-        picture, graph, chosen = self.picture, self._graph, self._rank()
+        picture = self.picture
+        graph = self._graph
+        chosen = self._rank()
         search = picture.state.get("search", {})
         as_of = f", as of {hms(search['as_of'])}" if picture.proposals else ""
         self._ranking.border_title = f"Proposals against doing nothing{as_of}"

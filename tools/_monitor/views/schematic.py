@@ -22,7 +22,8 @@ class Schematic(Drawing):
 
     def __init__(self, picture: Picture) -> None:
         super().__init__()
-        self._picture, self._line = picture, Json()
+        self._picture = picture
+        self._line = Json()
         self._cells: dict[tuple[int, int], str] = {}
         self._lanes = [0]
 
@@ -39,7 +40,8 @@ class Schematic(Drawing):
             self.post_message(self.Clicked(key))
 
     def draw(self) -> Canvas:
-        canvas, line = Canvas(*self.size), self._line
+        canvas = Canvas(*self.size)
+        line = self._line
         if not line:
             return canvas
         canvas.xs = -_MARGIN_M, line["corridor"]["length_m"] + _MARGIN_M
@@ -67,7 +69,8 @@ class Schematic(Drawing):
         for station in stations:
             canvas.write(canvas.cell(station["at_m"], 0)[0], main_row, "┼", QUIET)
         for station in [stations[0], *stations[:0:-1]]:
-            column, name = canvas.cell(station["at_m"], 0)[0], plain(station["name"])
+            column = canvas.cell(station["at_m"], 0)[0]
+            name = plain(station["name"])
             for text in (fitted(name, min(cell_len(name), most)) for most in (24, 10, 5)):
                 start = min(max(column - cell_len(text) // 2, 0), canvas.width - cell_len(text))
                 row = next((row for row in (0, len(self._lanes) + 1) if canvas.free(start, row, cell_len(text))), None)
@@ -88,7 +91,8 @@ class Schematic(Drawing):
         ]
         self._cells = {place: train["key"] for place, train in zip(places[::-1], trains[::-1], strict=True)}
         for train, (column, row) in zip(trains, places, strict=True):
-            key, rising = train["key"], train["rising"]
+            key = train["key"]
+            rising = train["rising"]
             if self._cells[column, row] != key:
                 continue
             trouble = picture.troubles[key]

@@ -27,11 +27,14 @@ class SpeedPlot(Drawing):
     train: Json | None = None
 
     def draw(self) -> Canvas:
-        canvas, train = Canvas(*self.size, left=4, bottom=2), self.train
+        canvas = Canvas(*self.size, left=4, bottom=2)
+        train = self.train
         if train is None:
             return canvas
-        length_m, top_kmh = train["length_m"], max(kmh for _, kmh in (*train["limits"], *train["actual"]))
-        canvas.xs, canvas.ys = (0, length_m), (top_kmh * 1.12, 0)
+        length_m = train["length_m"]
+        top_kmh = max(kmh for _, kmh in (*train["limits"], *train["actual"]))
+        canvas.xs = (0, length_m)
+        canvas.ys = (top_kmh * 1.12, 0)
         for kmh in ticks(0, top_kmh * 1.1, canvas.rows // 2, (10, 20, 40, 50, 100)):
             canvas.write(0, canvas.cell(0, kmh)[1], f"{kmh:3.0f}", QUIET)
         canvas.write(0, canvas.rows + 1, " km", QUIET)
@@ -67,7 +70,8 @@ class TrainView(View):
 
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
-        self._heading, self._plot = Static(id="heading"), SpeedPlot()
+        self._heading = Static(id="heading")
+        self._plot = SpeedPlot()
         self._priority = Static(id="priority")
         self._plot.border_title = "Speed, km/h"
         self._plot.border_subtitle = "⠒⠒ run  ⠅⠅ plan  ⠂⠂ limit  ■ stop  ◆ binding  ◇ target"
@@ -141,7 +145,8 @@ class TrainView(View):
         if train is None:
             self._heading.update("No train is chosen. Choose one on the overview.")
             return
-        row, trouble = train["row"], self.picture.troubles.get(train["row"]["key"])
+        row = train["row"]
+        trouble = self.picture.troubles.get(train["row"]["key"])
         way = f"{row['category']} {train['calls'][0]['station']} to {train['calls'][-1]['station']}".strip()
         speed = "" if row["speed_kmh"] is None else f"{row['speed_kmh']:.0f} km/h, "
         link = f"unit {row['unit']}, heard {age(row['age_s'])} ago" if row["unit"] is not None else "no unit is heard"

@@ -20,11 +20,13 @@ class View(Container):
 
         def __init__(self, fields: Json, sentence: str = "") -> None:
             super().__init__()
-            self.fields, self.sentence = fields, sentence
+            self.fields = fields
+            self.sentence = sentence
 
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(id=id)
-        self.picture, self.client = picture, client
+        self.picture = picture
+        self.client = client
 
     async def fetch(self) -> None:
         """Asks for what this screen needs beyond the state."""

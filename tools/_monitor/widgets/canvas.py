@@ -31,8 +31,11 @@ class Canvas:
     """The plot is the part right of `left` and above the last `bottom` rows. `ys` is from its top to its bottom."""
 
     def __init__(self, width: int, height: int, left: int = 0, bottom: int = 0) -> None:
-        self.width, self.height, self.left = max(width, left + 2), max(height, bottom + 1), left
-        self.rows, self.columns = self.height - bottom, self.width - left
+        self.width = max(width, left + 2)
+        self.height = max(height, bottom + 1)
+        self.left = left
+        self.rows = self.height - bottom
+        self.columns = self.width - left
         self.xs = self.ys = (0.0, 1.0)
         self._dots = np.zeros((self.rows * 4, self.columns * 2), dtype=np.bool_)
         self._colours, self._tints = np.full((2, self.height, self.width), "", dtype=object)
@@ -65,11 +68,13 @@ class Canvas:
 
     def tint(self, lower: ArrayLike, upper: ArrayLike, colour: str) -> None:
         """The cells between two lines that have their points at the same heights."""
-        one, other = self._scaled(lower), self._scaled(upper)
+        one = self._scaled(lower)
+        other = self._scaled(upper)
         if len(one) < 2 or len(one) != len(other):
             return
         if one[0, 1] > one[-1, 1]:
-            one, other = one[::-1], other[::-1]
+            one = one[::-1]
+            other = other[::-1]
         rows = np.arange(max(int(one[0, 1] // 4), 0), min(int(one[-1, 1] // 4) + 1, self.rows))
         firsts, lasts = (np.interp(rows * 4 + 2, side[:, 1], side[:, 0]) // 2 for side in (one, other))
         for row, first, last in zip(rows.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
@@ -100,17 +105,24 @@ class Canvas:
         codes = (self._dots.reshape(self.rows, 4, self.columns, 2) * _BITS[None, :, None, :]).sum(axis=(1, 3))
         grid = np.full((self.height, self.width), 32, dtype=np.int64)
         grid[: self.rows, self.left :] = np.where(codes, 0x2800 + codes, 32)
-        cells, colours = [list(map(chr, row)) for row in grid.tolist()], self._colours.tolist()
+        cells = [list(map(chr, row)) for row in grid.tolist()]
+        colours = self._colours.tolist()
         for (row, column), (character, colour) in self._text.items():
-            cells[row][column], colours[row][column] = character, colour
+            cells[row][column] = character
+            colours[row][column] = colour
         strips = []
         for characters, inks, tints in zip(cells, colours, self._tints.tolist(), strict=True):
             # A blank needs no colour of its own, and fewer segments are much quicker to show.
-            segments, start, ink, paper = [], 0, "", ""
+            segments = []
+            start = 0
+            ink = ""
+            paper = ""
             for at, (character, colour, tint) in enumerate(zip(characters, inks, tints, strict=True)):
                 if tint != paper or (colour != ink and (character != " " or "reverse" in ink + colour)):
                     segments.append(Segment("".join(characters[start:at]), _style(base, ink, paper)))
-                    start, ink, paper = at, colour, tint
+                    start = at
+                    ink = colour
+                    paper = tint
             segments.append(Segment("".join(characters[start:]), _style(base, ink, paper)))
             strips.append(Strip(segments, self.width))
         return strips

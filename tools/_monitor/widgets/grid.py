@@ -50,12 +50,14 @@ class Grid(ScrollView, can_focus=True):
     class Moved(Message):
         def __init__(self, grid: "Grid", row: Any) -> None:
             super().__init__()
-            self.grid, self.row = grid, row
+            self.grid = grid
+            self.row = row
 
     class Opened(Message):
         def __init__(self, grid: "Grid", row: Any) -> None:
             super().__init__()
-            self.grid, self.row = grid, row
+            self.grid = grid
+            self.row = row
 
     def __init__(
         self,
@@ -67,13 +69,11 @@ class Grid(ScrollView, can_focus=True):
         id: str | None = None,
     ) -> None:
         super().__init__(id=id)
-        self.border_title, self._columns, self._identity, self._colour, self.empty = (
-            title,
-            columns,
-            identity,
-            colour,
-            empty,
-        )
+        self.border_title = title
+        self._columns = columns
+        self._identity = identity
+        self._colour = colour
+        self.empty = empty
         self.rows: list[Any] = []
         self.cursor = 0
         self._sorted: Column | None = next((column for column in columns if column.order), None)
@@ -102,7 +102,8 @@ class Grid(ScrollView, can_focus=True):
         if column is None and sortable:
             at = sortable.index(self._sorted) if self._sorted in sortable else -1
             column = self._sorted if reverse else sortable[(at + 1) % len(sortable)]
-        self._reverse, self._sorted = column is self._sorted and not self._reverse, column
+        self._reverse = column is self._sorted and not self._reverse
+        self._sorted = column
         self.show(self.rows)
         self._go(0)
 
@@ -132,7 +133,8 @@ class Grid(ScrollView, can_focus=True):
 
     def _go(self, index: int) -> None:
         if self.rows:
-            self.cursor, self._held = min(max(index, 0), len(self.rows) - 1), True
+            self.cursor = min(max(index, 0), len(self.rows) - 1)
+            self._held = True
             top = min(max(self.scroll_offset.y, self.cursor - self.size.height + 2), self.cursor)
             self.scroll_to(y=top, animate=False, immediate=True)
             self.refresh()
@@ -147,11 +149,14 @@ class Grid(ScrollView, can_focus=True):
     def _layout(self) -> list[tuple[Column, int]]:
         room = self.scrollable_content_region.width
         columns = [column for column in self._columns if column.needs <= room < column.below and column.wanted()]
-        spare, shares = room - sum(column.width + 1 for column in columns), sum(column.grows for column in columns)
+        spare = room - sum(column.width + 1 for column in columns)
+        shares = sum(column.grows for column in columns)
         return [(column, max(column.width + spare * column.grows // max(shares, 1), 2)) for column in columns]
 
     def render_line(self, y: int) -> Strip:
-        style, index, layout = self.rich_style, y - 1 + self.scroll_offset.y, self._layout()
+        style = self.rich_style
+        index = y - 1 + self.scroll_offset.y
+        layout = self._layout()
         if y == 0:
             arrow = "▴" if self._reverse else "▾"
             cells = [fitted(c.title + arrow * (c is self._sorted), width, c.right) for c, width in layout]
@@ -161,5 +166,6 @@ class Grid(ScrollView, can_focus=True):
             cells = [fitted(plain(column.text(row)), width, column.right) for column, width in layout]
             style += Style(color=self._colour(row) or None, reverse=index == self.cursor and self.has_focus)
         else:
-            cells, style = [self.empty * (y == 1 and not self.rows)], style + Style(color=QUIET)
+            cells = [self.empty * (y == 1 and not self.rows)]
+            style = style + Style(color=QUIET)
         return Strip([Segment(" ".join(cells), style)]).adjust_cell_length(self.size.width, style)
