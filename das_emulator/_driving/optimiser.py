@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from das_emulator._compiled import Floats, kernel
-from das_emulator._driving.problem import Gates, Terrain, Traction, account, envelope, look_up
+from das_emulator._driving.problem import Gates, Terrain, Traction, account, speed_bounds, look_up
 
 _KINDS = 6
 _HARD = 3e4
@@ -151,7 +151,7 @@ def _first_guess(train: Traction, way: Terrain, gates: Gates, fastest: Floats, l
 @kernel
 def optimise(train: Traction, way: Terrain, gates: Gates, tolerance: float) -> Floats:
     """The speed at each node. It takes at least three nodes, and no gate at the first."""
-    ceiling, fastest = envelope(train, way)
+    ceiling, fastest = speed_bounds(train, way)
     least = np.minimum(way.least_mps**2 / 2, 0.93 * fastest)
     e = _first_guess(train, way, gates, fastest, least)
     nodes = len(e)
@@ -245,5 +245,5 @@ def optimise(train: Traction, way: Terrain, gates: Gates, tolerance: float) -> F
 @kernel
 def fastest_times_s(train: Traction, way: Terrain) -> tuple[Floats, Floats]:
     """Speeds and times of the fastest run."""
-    speed_mps = np.sqrt(2 * envelope(train, way)[1])
+    speed_mps = np.sqrt(2 * speed_bounds(train, way)[1])
     return speed_mps, account(train, way, speed_mps)[0]

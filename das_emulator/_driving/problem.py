@@ -53,7 +53,7 @@ def look_up(table: Floats, speed_mps: float) -> tuple[float, float]:
 
 
 @kernel
-def envelope(train: Traction, way: Terrain) -> tuple[Floats, Floats]:
+def speed_bounds(train: Traction, way: Terrain) -> tuple[Floats, Floats]:
     """As v²/2: the most from which every limit ahead can be met, and the fastest run."""
     run_m = way.run_m
     count = len(way.run_m)

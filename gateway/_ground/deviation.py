@@ -26,10 +26,10 @@ def deviates(prediction: Prediction, last: TrainState, state: TrainState) -> boo
 
 def _between(prediction: Prediction, after: int, run_m: float, lower: bool) -> float:
     times_s = prediction.lower_s if lower else prediction.upper_s
-    marks_m = prediction.run_m
-    if after >= len(marks_m):
+    points_m = prediction.run_m
+    if after >= len(points_m):
         return float(times_s[-1])
-    share = (run_m - marks_m[after - 1]) / max(marks_m[after] - marks_m[after - 1], 1e-3)
-    # Braking to a stand and starting from one bend the line between two marks by at most this.
+    share = (run_m - points_m[after - 1]) / max(points_m[after] - points_m[after - 1], 1e-3)
+    # Braking to a stand and starting from one bend the line between two points by at most this.
     share = 1 - (1 - min(share, 1.0)) ** 0.5 if lower else max(share, 0.0) ** 0.5
     return float(times_s[after - 1] + share * (times_s[after] - times_s[after - 1]))

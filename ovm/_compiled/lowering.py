@@ -13,7 +13,7 @@ from numba.core import types as numba_types
 from numba.core.typing import signature, templates
 from numba.extending import NativeValue, models, register_model, unbox
 
-from ovm._compiled.records import RECORDS, Kind, Nested, Number, Pointer, Rows, size_of
+from ovm._compiled.records import RECORDS, RELATIVE, Kind, Nested, Number, Pointer, Rows, size_of
 
 types: Any = numba_types
 """Its stubs lack most of its names."""
@@ -23,6 +23,8 @@ _ADDRESS = _BYTE.as_pointer()
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _STORED = {"bool": _BYTE, "int32": _INT32, "int64": _INT64, "float32": ir.FloatType(), "float64": ir.DoubleType()}
+_SINGLE = Number("float32")
+_DOUBLE = Number("float64")
 _LENGTH_AT = 8
 _CAPACITY_AT = 12
 _MOST_ROWS = 2**31 - 1
@@ -60,7 +62,7 @@ class _CursorType(types.SimpleIteratorType):  # type: ignore[misc]
 
 def type_of(kind: Kind) -> Any:
     if isinstance(kind, Number):
-        return {"b": types.boolean, "i": types.int64, "f": types.float64}[kind.dtype[0]]
+        return {"b": types.boolean, "i": types.int64, "f": types.float64, "r": types.float64}[kind.dtype[0]]
     if isinstance(kind, Rows):
         return TableType(kind.row)
     is_optional = isinstance(kind, Pointer) and kind.is_optional
@@ -194,7 +196,10 @@ class _Fields(templates.AttributeTemplate):  # type: ignore[misc]
 
 def _get_field(context: Any, builder: Any, own: RecordType, address: Any, name: str) -> Any:
     field = RECORDS[own.record].layout[name]
-    return _load(context, builder, field.kind, builder.gep(address, [_INT64(field.offset)]))
+    cell = builder.gep(address, [_INT64(field.offset)])
+    if field.kind == RELATIVE:
+        return builder.fadd(_load(context, builder, _DOUBLE, address), _load(context, builder, _SINGLE, cell))
+    return _load(context, builder, field.kind, cell)
 
 
 def _set_field(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
@@ -202,7 +207,11 @@ def _set_field(context: Any, builder: Any, call: Any, values: Any, name: str) ->
     address, value = values
     field = RECORDS[own.record].layout[name]
     value = context.cast(builder, value, given, type_of(field.kind))
-    _store(context, builder, field.kind, builder.gep(address, [_INT64(field.offset)]), value)
+    cell = builder.gep(address, [_INT64(field.offset)])
+    if field.kind == RELATIVE:
+        _store(context, builder, _SINGLE, cell, builder.fsub(value, _load(context, builder, _DOUBLE, address)))
+    else:
+        _store(context, builder, field.kind, cell, value)
 
 
 imputils.lower_getattr_generic(RecordType)(_get_field)

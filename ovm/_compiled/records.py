@@ -23,6 +23,7 @@ Invariants, which nothing checks:
 
 import ctypes
 import inspect
+import struct
 import typing
 import weakref
 from collections.abc import Iterable, Iterator
@@ -39,6 +40,11 @@ _R = TypeVar("_R", bound="Record")
 
 Single = Annotated[float, "float32"]
 """Half the size, for a speed or a duration. It is too coarse for a clock time or a place."""
+Relative = Annotated[float, "relative"]
+"""A clock time in half the size. It is stored as its difference from the record's first field, so set that first.
+
+Within four hours of that, it is good to a millisecond.
+"""
 Long = Annotated[int, "int64"]
 Ref = Annotated[_T, "reference"]
 InPython = Annotated[_T, "python"]
@@ -50,7 +56,10 @@ _NUMBERS: dict[str, Any] = {
     "int64": ctypes.c_int64,
     "float32": ctypes.c_float,
     "float64": ctypes.c_double,
+    "relative": ctypes.c_float,
 }
+_HEAD = struct.Struct("@Ni")
+"""A table's address and length."""
 _WRITABLE = 0x200
 _reallocate = ctypes.PYFUNCTYPE(ctypes.c_size_t, ctypes.c_size_t, ctypes.c_size_t)(
     ("PyMem_RawRealloc", ctypes.pythonapi)
@@ -64,6 +73,9 @@ _memory = ctypes.PYFUNCTYPE(ctypes.py_object, ctypes.c_size_t, ctypes.c_ssize_t,
 @dataclass(frozen=True)
 class Number:
     dtype: str
+
+
+RELATIVE = Number("relative")
 
 
 @dataclass(frozen=True)
@@ -98,7 +110,8 @@ _made: "weakref.WeakValueDictionary[int, Record]" = weakref.WeakValueDictionary(
 
 class Record(ctypes.Structure):
     layout: ClassVar[dict[str, Field]]
-    _table_fields: ClassVar[tuple[str, ...]]
+    _tables: ClassVar[tuple[Field, ...]]
+    """Its own, and those of the records inside it."""
     __hash__ = object.__hash__
 
     def __init__(self, **fields: object) -> None:
@@ -108,11 +121,6 @@ class Record(ctypes.Structure):
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a record holds addresses, so it cannot leave its process")
-
-    def release(self) -> None:
-        """Frees all its tables."""
-        for name in self._table_fields:
-            getattr(self, name).release()
 
 
 class Table(ctypes.Structure, Generic[_T]):
@@ -188,22 +196,21 @@ class Table(ctypes.Structure, Generic[_T]):
 
     def release(self) -> None:
         """Empties it and gives its memory back. Only in Python does that include the tables in its rows."""
-        if self._address:
-            if isinstance(self._kind, Nested) and self._row._table_fields:
-                for row in self:
-                    cast(Record, row).release()
-            _free(self._address)
-            self._address = self._length = self._capacity = 0
+        _free_tables(ctypes.addressof(self), (Field(Rows(self._kind), 0),))
+        self._address = self._length = self._capacity = 0
 
     def view(self) -> NDArray[Any]:
-        """The rows themselves, for work on whole columns. Do not keep it."""
+        """The rows themselves, for work on whole columns other than relative ones. Do not keep it."""
         if not self._length:
             return np.empty(0, _dtype(self._kind))
         return np.frombuffer(_memory(self._address, self._length * self._row_size, _WRITABLE), _dtype(self._kind))
 
     def column(self, name: str) -> NDArray[Any]:
         """A copy of one field of all rows, at full precision."""
-        values = self.view()[name]
+        rows = self.view()
+        if self._row.layout[name].kind == RELATIVE:
+            return np.asarray(rows[next(iter(self._row.layout))] + rows[f"_{name}"])
+        values = rows[name]
         return values.astype({"f": np.float64, "i": np.int64}.get(values.dtype.kind, values.dtype))
 
     def fill(self, length: int, **columns: ArrayLike) -> None:
@@ -223,14 +230,18 @@ class Table(ctypes.Structure, Generic[_T]):
 def record(cls: type[_R]) -> type[_R]:
     """Lays out a subclass of `Record` by its annotations."""
     kinds = {name: kind for name, hint in inspect.get_annotations(cls).items() if (kind := _kind_of(hint))}
-    stored = {name: f"_{name}" if isinstance(kind, Pointer) else name for name, kind in kinds.items()}
+    stored = {
+        name: f"_{name}" if isinstance(kind, Pointer) or kind == RELATIVE else name for name, kind in kinds.items()
+    }
     cls._fields_ = [(stored[name], _ctype(kind)) for name, kind in kinds.items()]
     cls.layout = {name: Field(kind, getattr(cls, stored[name]).offset) for name, kind in kinds.items()}
-    cls._table_fields = tuple(name for name, kind in kinds.items() if _has_tables(kind))
+    cls._tables = tuple(table for field in cls.layout.values() for table in _tables_in(field))
     for name, kind in kinds.items():
         if isinstance(kind, Pointer):
             setattr(cls, name, _reference(stored[name], kind))
-    if cls._table_fields:
+        elif kind == RELATIVE:
+            setattr(cls, name, _relative(stored[name], next(iter(kinds))))
+    if cls._tables:
         cls.__del__ = _release_own  # type: ignore[attr-defined]
     if RECORDS.setdefault(cls.__name__, cls) is not cls:
         raise TypeError(f"two records are called {cls.__name__}")
@@ -239,11 +250,25 @@ def record(cls: type[_R]) -> type[_R]:
 
 def _release_own(self: Record) -> None:
     if self._b_needsfree_:
-        self.release()
+        _free_tables(ctypes.addressof(self), self._tables)
 
 
-def _has_tables(kind: Kind) -> bool:
-    return isinstance(kind, Rows) or (isinstance(kind, Nested) and bool(RECORDS[kind.record]._table_fields))
+def _tables_in(field: Field) -> list[Field]:
+    if isinstance(field.kind, Nested):
+        return [Field(own.kind, field.offset + own.offset) for own in RECORDS[field.kind.record]._tables]
+    return [field] if isinstance(field.kind, Rows) else []
+
+
+def _free_tables(address: int, tables: tuple[Field, ...]) -> None:
+    owner = ctypes.string_at(address, tables[-1].offset + _HEAD.size)
+    for kind, offset in tables:
+        rows, length = _HEAD.unpack_from(owner, offset)
+        if rows:
+            row = kind.row  # type: ignore[union-attr]
+            if isinstance(row, Nested) and (inner := RECORDS[row.record]._tables):
+                for row_address in range(rows, rows + length * size_of(row), size_of(row)):
+                    _free_tables(row_address, inner)
+            _free(rows)
 
 
 def _kind_of(hint: Any) -> Kind | None:
@@ -284,18 +309,23 @@ def size_of(kind: Kind) -> int:
 @cache
 def _dtype(kind: Kind) -> np.dtype[Any]:
     if isinstance(kind, Number):
-        return np.dtype(kind.dtype)
+        return np.dtype("float32" if kind == RELATIVE else kind.dtype)
     if not isinstance(kind, Nested):
         return np.dtype(np.uint64) if isinstance(kind, Pointer) else np.dtype((np.void, size_of(kind)))
     layout = RECORDS[kind.record].layout
     return np.dtype(
         {
-            "names": list(layout),
+            "names": [f"_{name}" if field.kind == RELATIVE else name for name, field in layout.items()],
             "formats": [_dtype(field.kind) for field in layout.values()],
             "offsets": [field.offset for field in layout.values()],
             "itemsize": size_of(kind),
         }
     )
+
+
+def dtype_of(cls: type[Record]) -> np.dtype[Any]:
+    """That of `Table.view`."""
+    return _dtype(Nested(cls.__name__))
 
 
 def _address_of(value: Any) -> int:
@@ -319,5 +349,15 @@ def _reference(stored: str, kind: Pointer) -> property:
     def write(self: Record, target: Record | None) -> None:
         setattr(self, stored, _address_of(target))
         setattr(self, kept, target)
+
+    return property(read, write)
+
+
+def _relative(stored: str, first: str) -> property:
+    def read(self: Record) -> float:
+        return float(getattr(self, first) + getattr(self, stored))
+
+    def write(self: Record, time_s: float) -> None:
+        setattr(self, stored, time_s - getattr(self, first))
 
     return property(read, write)

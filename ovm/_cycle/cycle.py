@@ -18,7 +18,7 @@ from ovm._cycle.holds import Scene, apply_rules, find_transfers
 from ovm._cycle.order import Order
 from ovm._cycle.predict import Workings, Works, cast_roles, predict_share
 from ovm._cycle.resolve import find_conflicts, find_unresolved, reconsider, resolve, weigh_stakes
-from ovm._cycle.terms import Plan, Snapshot
+from ovm._cycle.terms import Plan, Snapshot, pack
 from ovm._railway import Railway
 from ovm._running import heading_of
 
@@ -114,12 +114,11 @@ class Cycle:
         members = self.fleet.members
         for first in range(0, len(workspace.trains), _BATCH):
             work(workspace, first, first + _BATCH)
-            if len(workspace.packed):
-                figures = workspace.figures.view().data
-                for number, start, stop in workspace.packed.view().tolist():
-                    members[number].packed = figures[start:stop].tobytes()
-                workspace.packed.clear()
-                workspace.figures.clear()
+            ends = workspace.packed.view().tolist()
+            for number, packed in pack(self.snapshot.time_s, ends, workspace.packed_windows, workspace.packed_points):
+                members[number].packed = packed
+            for table in (workspace.packed, workspace.packed_windows, workspace.packed_points):
+                table.clear()
 
     def _note_unseen(self, keys: list[str]) -> None:
         if keys != self._unseen:

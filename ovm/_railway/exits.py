@@ -21,10 +21,11 @@ class Exits:
     """A track's are sorted out when they are asked for, and only those of the tracks last in use are kept."""
 
     def __init__(self, links: Iterable[Link]) -> None:
-        self._touching: dict[str, list[Link]] = defaultdict(list)
+        touching: dict[str, list[Link]] = defaultdict(list)
         for link in links:
             for track in {link.leaves.track, link.enters.track}:
-                self._touching[track].append(link)
+                touching[track].append(link)
+        self._touching = {track: tuple(own) for track, own in touching.items()}
         self._known: dict[tuple[str, Direction], Along] = {}
 
     def along(self, track: str, direction: Direction) -> Along:

@@ -84,7 +84,7 @@ class Railway:
         return min(runs, key=lambda run: max(run.departure_s - time_s, time_s - run.arrival_s), default=None)
 
     def section_name(self, section: int) -> str:
-        return self._network.sections.names[section]
+        return self._network.sections.name(section)
 
     def sections_between(self, track: str, from_m: float, to_m: float) -> list[tuple[int, float, float]]:
         """(section, entry, exit) for each piece of a move along one track, in running order."""

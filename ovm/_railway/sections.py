@@ -5,6 +5,8 @@
                  +----|     between them are one section. The drawing shows one section.
 """
 
+import math
+from array import array
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
@@ -22,7 +24,7 @@ class Sections:
         for link in infrastructure.links:
             for place in (link.leaves, link.enters):
                 nodes[place.track].add(place.pos_m)
-        self._borders = {t.id: sorted({t.begin_m, t.end_m, *cuts[t.id], *nodes[t.id]}) for t in tracks.values()}
+        self._borders = {t.id: tuple(sorted({t.begin_m, t.end_m, *cuts[t.id], *nodes[t.id]})) for t in tracks.values()}
         self._first_piece: dict[str, int] = {}
         count = 0
         for track_id, borders in self._borders.items():
@@ -42,11 +44,15 @@ class Sections:
                 groups.join(self._piece(first), self._piece(place))
 
         numbers: dict[int, int] = {}
-        self._section = [numbers.setdefault(groups.root(piece), len(numbers)) for piece in range(count)]
-        self.names = self._name()
+        self._section = array("i", (numbers.setdefault(groups.root(piece), len(numbers)) for piece in range(count)))
+        self._find_longest_runs(len(numbers))
 
     def __len__(self) -> int:
-        return len(self.names)
+        return len(self._tracks)
+
+    def name(self, section: int) -> str:
+        """That of its longest unbroken run on one track."""
+        return f"{self._tracks[section]}:{self._from_m[section]:.0f}-{self._to_m[section]:.0f}"
 
     def track_number(self, track: str) -> int:
         return self._first_piece[track]
@@ -71,9 +77,10 @@ class Sections:
         find = bisect_right if place.direction is Direction.UP else bisect_left
         return self._first_piece[place.track] + max(min(find(borders, place.pos_m) - 1, len(borders) - 2), 0)
 
-    def _name(self) -> tuple[str, ...]:
-        """Each section is named after its longest unbroken run on one track."""
-        best: dict[int, tuple[float, str]] = {}
+    def _find_longest_runs(self, count: int) -> None:
+        self._tracks = [""] * count
+        self._from_m = array("d", [math.inf]) * count
+        self._to_m = array("d", [0.0]) * count
         for track_id, borders in self._borders.items():
             start_m = borders[0]
             first = self._first_piece[track_id]
@@ -82,10 +89,11 @@ class Sections:
                 section = self._section[first + index]
                 if index == last or self._section[first + index + 1] != section:
                     end_m = borders[min(index + 1, len(borders) - 1)]
-                    if section not in best or end_m - start_m > best[section][0]:
-                        best[section] = (end_m - start_m, f"{track_id}:{start_m:.0f}-{end_m:.0f}")
+                    if end_m - start_m > self._to_m[section] - self._from_m[section]:
+                        self._tracks[section] = track_id
+                        self._from_m[section] = start_m
+                        self._to_m[section] = end_m
                     start_m = end_m
-        return tuple(best[section][1] for section in range(len(best)))
 
 
 def _cuts(track: Track) -> set[float]:

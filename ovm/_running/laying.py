@@ -4,6 +4,7 @@ import ctypes
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -30,8 +31,7 @@ def heading_of(railway: Railway, leg: Leg) -> int:
 def _release_routes(routes: Sequence[Route], occupations: Sequence[Occupation]) -> list[int]:
     """For each occupation, the route that the train must get before it can give the section up."""
     reach_m = [
-        route.end_m - (SIGNAL_STANDOFF_M if after.signal is not None else 0.0)
-        for route, after in zip(routes, routes[1:], strict=False)
+        route.end_m - (SIGNAL_STANDOFF_M if after.signal is not None else 0.0) for route, after in pairwise(routes)
     ]
     return [max(bisect_left(reach_m, own.clear_m), own.route) for own in occupations]
 

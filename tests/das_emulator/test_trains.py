@@ -136,6 +136,6 @@ def test_the_emulator_takes_nothing_from_the_core_but_the_static_railway():
     for file in Path(das_emulator.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "ovm":
-                if node.module in ("ovm._railway.stays", "ovm._railway.marshalling"):
+                if node.module == "ovm._railway":
                     continue
                 assert (node.module, {name.name for name in node.names} - static) == ("ovm", set()), file

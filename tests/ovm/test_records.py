@@ -7,11 +7,13 @@ import random
 
 import pytest
 
-from ovm._compiled import Queued, Record, Ref, Single, Table, compiled, pop, push, record
+from ovm._compiled import Queued, Record, Ref, Relative, Single, Table, compiled, pop, push, record
 
 
 @record
 class Wagon(Record):
+    built_s: float
+    loaded_s: Relative
     is_loaded: bool
     mass_kg: Single
     length_m: float
@@ -31,6 +33,8 @@ def couple(rake: Rake, count: int) -> float:
         wagon = rake.wagons.add()
         wagon.length_m = 10.0 + number
         wagon.is_loaded = number % 2 == 0
+        wagon.built_s = 1.78e9
+        wagon.loaded_s = wagon.built_s + 1000.001 * number
         wagon.mass_kg = 0.5 * number
     length_m = 0.0
     for wagon in rake.wagons.between(1, 1000):
@@ -55,6 +59,11 @@ def test_both_sides_see_the_same_fields(run):
     assert run(first, 3) == 12 + 14
     assert first.behind is last
     assert last.wagons.column("mass_kg").tolist() == [0, 0.5, 1, 1.5, 2]
+    assert (
+        last.wagons[3].loaded_s
+        == last.wagons.column("loaded_s")[3]
+        == pytest.approx(1.78e9 + 3000.003, abs=2e-4, rel=0)
+    )
     with pytest.raises(IndexError):
         run(Rake(behind=Rake()), 1)
 

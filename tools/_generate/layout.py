@@ -10,6 +10,7 @@ down  --|-------\\--/------+----------+-----\\--/-------|--
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -125,9 +126,7 @@ class Layout:
                 main_direction=usual,
                 signals=tuple(Signal(name=f"{name}_{way.name[0]}{m:.0f}", pos_m=m, direction=way) for m, way in mains),
                 detectors_m=(length_m / 2,) if length_m == _CROSSOVER_M else tuple(sorted({m for m, _ in mains})),
-                speed_limits=tuple(
-                    SpeedLimit(from_m=0, to_m=length_m, direction=d, speed_mps=limit_mps) for d in Direction
-                ),
+                speed_limits=_limits(length_m, limit_mps),
                 gradients=hills,
                 stations_m=stations_m,
                 stop_posts=tuple(
@@ -137,3 +136,8 @@ class Layout:
                 ),
             )
         return Infrastructure(tracks=tracks, links=tuple(self._links), stations=self._stations)
+
+
+@cache
+def _limits(length_m: float, limit_mps: float) -> tuple[SpeedLimit, ...]:
+    return tuple(SpeedLimit(from_m=0, to_m=length_m, direction=way, speed_mps=limit_mps) for way in Direction)

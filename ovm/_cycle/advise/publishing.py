@@ -1,27 +1,17 @@
-"""Packs a train's bounds and windows for the plan, in the layout that `Predictions` reads."""
+"""Packs a train's bounds and windows for the plan. Clock times count from now."""
 
-from ovm._compiled import Table, routine
+from ovm._compiled import routine
 from ovm._cycle.fleet import Forecast, place_m
 from ovm._cycle.predict import loosened_bound, wander
 
+_SAME_S = 0.005
 _STRONGER = 0.01
 """A train may be this much quicker than its data say."""
-_FIGURES = 4
 
 
 @routine
-def _add_row(figures: Table[float], first: float, second: float, third: float, fourth: float) -> None:
-    end = len(figures)
-    figures.resize(end + _FIGURES)
-    figures[end] = first
-    figures[end + 1] = second
-    figures[end + 2] = third
-    figures[end + 3] = fourth
-
-
-@routine
-def _add_windows(train: Forecast, figures: Table[float]) -> None:
-    """Start, end, earliest and latest. The last two are without the holds and deadlines that later cycles may drop."""
+def _add_windows(train: Forecast) -> None:
+    """The earliest and latest are without the holds and deadlines that later cycles may drop."""
     conditions = train.conditions
     after_s = conditions.rules.release_s + conditions.learnt.free_s
     # The leaving times of the loosened bound stay in the trace, while its arrivals make way for the unhurried ones.
@@ -37,12 +27,25 @@ def _add_windows(train: Forecast, figures: Table[float]) -> None:
         latest_s = max(point.upper_s, point.unhurried_s + point.buffer_s + trace[occupation.clear].wander_s)
         if occupation.clear > train.at.point:
             latest_s += train.advice.ease_s
-        _add_row(figures, route.start_s, point.upper_s + after_s, earliest_s, latest_s + after_s)
+        window = train.workspace.packed_windows.add()
+        window.start_s = route.start_s - conditions.now_s
+        window.end_s = point.upper_s + after_s - conditions.now_s
+        window.earliest_s = earliest_s - conditions.now_s
+        window.latest_s = latest_s + after_s - conditions.now_s
 
 
 @routine
-def _add_points(train: Forecast, figures: Table[float]) -> None:
-    """Place, fastest time, lower and upper bound. A point at which the train waits has a second row."""
+def _add_point(train: Forecast, number: int, lower_s: float, upper_s: float) -> None:
+    point = train.workspace.packed_points.add()
+    point.run_m = place_m(train, number)
+    point.fastest_s = train.points[number].fastest_s
+    point.lower_s = lower_s - train.conditions.now_s
+    point.upper_s = upper_s - train.conditions.now_s
+
+
+@routine
+def _add_points(train: Forecast) -> None:
+    """A point at which the train waits has a second row."""
     at = train.at
     for number in range(at.point, train.destination + 1):
         point = train.points[number]
@@ -55,21 +58,16 @@ def _add_points(train: Forecast, figures: Table[float]) -> None:
             lower_leave_s = lower_s
             upper_s = at.latest_s + train.doubt.late_s
             upper_leave_s = upper_s + train.doubt.near_buffer_s
-        run_m = place_m(train, number)
-        _add_row(
-            figures, run_m, point.fastest_s, lower_s, upper_s + (train.advice.ease_s if number > at.point else 0.0)
-        )
-        if lower_leave_s > lower_s or upper_leave_s > upper_s + 1e-6:
-            _add_row(figures, run_m, point.fastest_s, lower_leave_s, upper_leave_s + train.advice.ease_s)
+        _add_point(train, number, lower_s, upper_s + (train.advice.ease_s if number > at.point else 0.0))
+        if lower_leave_s > lower_s or upper_leave_s > upper_s + _SAME_S:
+            _add_point(train, number, lower_leave_s, upper_leave_s + train.advice.ease_s)
 
 
 @routine
 def publish(train: Forecast) -> None:
-    figures = train.workspace.figures
+    _add_windows(train)
+    _add_points(train)
     packed = train.workspace.packed.add()
     packed.train = train.number
-    packed.start = len(figures)
-    figures.append(float(len(train.occupations)))
-    _add_windows(train, figures)
-    _add_points(train, figures)
-    packed.stop = len(figures)
+    packed.windows = len(train.workspace.packed_windows)
+    packed.points = len(train.workspace.packed_points)

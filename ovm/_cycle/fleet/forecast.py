@@ -7,7 +7,7 @@ which the train leaves the model.
 import math
 from enum import IntEnum
 
-from ovm._compiled import InPython, Long, Record, Ref, Single, Table, record, routine
+from ovm._compiled import InPython, Long, Record, Ref, Relative, Single, Table, record, routine
 from ovm._cycle.fleet.conditions import Conditions
 from ovm._cycle.fleet.holds import Hold, Holds
 from ovm._cycle.fleet.inputs import Basis, Doubt, News, Report, Situation, Standstill, Told, Vehicles
@@ -44,12 +44,11 @@ class Role(IntEnum):
 
 @record
 class Point(Record):
-    run_m: float
-
     # The timetable, as in `Booked`. `station` is -1 unless the train stops here on the way.
     booked_s: float
-    booked_leave_s: float
-    not_before_s: float
+    run_m: float
+    booked_leave_s: Relative
+    not_before_s: Relative
     dwell_s: Single
     dwelt_s: Single
     station: int
@@ -66,54 +65,49 @@ class Point(Record):
     overrun_s: Single
 
     # The bounds. `ready_s` is when it could leave at the soonest, but for a hold here.
-    lower_s: float
-    ready_s: float
-    lower_leave_s: float
-    advised_s: float
+    lower_s: Relative
+    ready_s: Relative
+    lower_leave_s: Relative
+    advised_s: Relative
     """How a DAS that has only the targets will run."""
-    expected_s: float
-    expected_leave_s: float
-    upper_s: float
-    upper_leave_s: float
+    expected_s: Relative
+    expected_leave_s: Relative
+    upper_s: Relative
+    upper_leave_s: Relative
     buffer_s: Single
 
     # Without its deadlines. A DAS may then be `wander_s` later than expected.
-    unhurried_advised_s: float
-    unhurried_s: float
+    unhurried_advised_s: Relative
+    unhurried_s: Relative
     wander_s: Single
 
-    unheld_advised_s: float
+    unheld_advised_s: Relative
     """If no other train held it."""
-    harmless_s: float
+    harmless_s: Relative
     """Until when it can be held here without being any later at its next stop."""
 
 
 @record
 class Route(Record):
+    booked_s: float
+    """When the train is booked to leave the claim."""
     claim: int
     signal: int
     wait_point: int
     """Where the train can still be kept out of it."""
     hold: int
     """Its place in `Holds.for_routes`, or -1."""
-    is_from_stop: bool
-    is_in_sight: bool
-    """Whether the train starts into it from a stop, and sees its signal from there."""
-    closes_up: bool
-    runs_through: bool
-    """The train could not stop short of it."""
 
-    # The start of its window: by the lower bound, if it is kept at the wait point, as expected, and by the timetable.
-    start_s: float
-    wait_s: float
-    asks_s: float
-    unheld_asks_s: float
-    booked_s: float
-    fastest_asks_s: float
+    # The start of its window: by the lower bound, if the train is kept at the wait point, and as expected.
+    start_s: Relative
+    wait_s: Relative
+    asks_s: Relative
+    unheld_asks_s: Relative
+    fastest_asks_s: Single
 
     # For the order step. After a wait, a train runs flat out: the fastest times plus `shift_s`.
-    granted_s: float
-    shift_s: float
+    granted_s: Relative
+    shift_s: Relative
 
     # For resolution.
     raises: int
@@ -121,18 +115,26 @@ class Route(Record):
     is_a_cause: bool
     is_dropped: bool
 
+    is_from_stop: bool
+    is_in_sight: bool
+    """Whether the train starts into it from a stop, and sees its signal from there."""
+    closes_up: bool
+    runs_through: bool
+    """The train could not stop short of it."""
+
 
 @record
 class Occupation(Record):
+    clears_s: float
+    """When its window is expected to end."""
+    end_s: Relative
+    """By the upper bound."""
+    tight_end_s: Relative
+    """How far the end may be pulled in. It leaves no buffer to a train that is on time."""
+    fastest_clears_s: Single
     section: int
     route: int
     clear: int
-    end_s: float
-    tight_end_s: float
-    """How far the window's end may be pulled in. It leaves no buffer to a train that is on time."""
-    clears_s: float
-    """As expected."""
-    fastest_clears_s: float
 
 
 @record

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from ovm._compiled import Record, Ref, Table, record
 from ovm._cycle.fleet.targets import TargetPoint
+from ovm._cycle.terms import PackedPoint, PackedWindow
 from ovm._running import Booked, Grid
 
 if TYPE_CHECKING:
@@ -29,11 +30,11 @@ class Traced(Record):
 
 @record
 class Packed(Record):
-    """Where a train's prediction is in `Workspace.figures`."""
+    """Where a train's prediction ends in the workspace's tables. It begins where the one before ends."""
 
     train: int
-    start: int
-    stop: int
+    windows: int
+    points: int
 
 
 @record
@@ -49,4 +50,5 @@ class Workspace(Record):
     chosen: Table[TargetPoint]
     kept: Table[TargetPoint]
     packed: Table[Packed]
-    figures: Table[float]
+    packed_windows: Table[PackedWindow]
+    packed_points: Table[PackedPoint]

@@ -72,6 +72,7 @@ def _meet_newcomers(fleet: Fleet) -> None:
                     is_earlier = train.number < newcomer.number
                     _meet(fleet, train if is_earlier else newcomer, newcomer if is_earlier else train)
     clear_index(index)
+    index.entries.release()
     for train in fleet.running:
         train.order.has_met = True
 

@@ -157,7 +157,7 @@ def _advance(fleet: Fleet, train: Forecast) -> bool:
         order.granted += 1
         if order.granted == order.wanted:
             fleet.order.unserved -= 1
-            fleet.order.served_s = max(fleet.order.served_s, time_s)
+            fleet.order.served_s = max(fleet.order.served_s, route.granted_s)
     return order.granted > before
 
 

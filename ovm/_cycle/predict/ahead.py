@@ -18,7 +18,7 @@ def lay_out(train: Forecast) -> None:
         point = train.points[number]
         own = booked[min(number, train.destination)]
         point.run_m = course.points[min(number, train.destination)].run_m
-        point.booked_s = own.arrival_s
+        point.booked_s = own.arrival_s if number <= train.destination else own.leave_s
         point.booked_leave_s = own.leave_s
         point.not_before_s = own.not_before_s
         point.dwell_s = own.dwell_s
@@ -27,7 +27,6 @@ def lay_out(train: Forecast) -> None:
         point.is_timed = own.is_timed
         point.station = -1
     leaving = train.points[-1]
-    leaving.booked_s = leaving.booked_leave_s
     leaving.dwell_s = 0.0
     leaving.is_stop = False
     leaving.is_timed = False

@@ -85,12 +85,12 @@ class Works:
             renew(train)
 
     def _met(self, train: Forecast) -> Iterator[Slowing]:
-        points = train.points.view()[:-1]
+        run_m, lower_s, upper_s = (train.points.column(name)[:-1] for name in ("run_m", "lower_s", "upper_s"))
         length_m = max(formation.length_m for formation in train.booked.formations)
         for slowing in self._on_paths[train]:
             if (
                 train.at.run_m < slowing.to_m + length_m
-                and np.interp(slowing.from_m, points["run_m"], points["lower_s"]) < slowing.restriction.end_s
-                and np.interp(slowing.to_m, points["run_m"], points["upper_s"]) > slowing.restriction.start_s
+                and np.interp(slowing.from_m, run_m, lower_s) < slowing.restriction.end_s
+                and np.interp(slowing.to_m, run_m, upper_s) > slowing.restriction.start_s
             ):
                 yield slowing

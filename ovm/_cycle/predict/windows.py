@@ -103,12 +103,11 @@ def find_windows(train: Forecast) -> None:
         point = train.points[occupation.clear]
         late_s = max(point.expected_s - point.booked_s - _ON_TIME_S, 0.0)
         margin_s = max(learnt.priced_s, learnt.usual_s)
-        occupation.end_s = point.upper_s + rules.release_s + learnt.free_s
-        occupation.tight_end_s = point.expected_s + late_s + train.doubt.late_s + rules.release_s + margin_s
-        occupation.clears_s = point.expected_s + rules.release_s + train.standstill.overdue_s
+        kept_s = train.holds.platform_until_s if occupation.clear > train.destination else -math.inf
+        occupation.clears_s = max(point.expected_s + rules.release_s + train.standstill.overdue_s, kept_s)
+        occupation.end_s = max(point.upper_s + rules.release_s + learnt.free_s, kept_s)
+        occupation.tight_end_s = max(
+            point.expected_s + late_s + train.doubt.late_s + rules.release_s + margin_s, kept_s
+        )
         occupation.fastest_clears_s = least_s(point) - point.dwell_s + rules.lead_s + rules.release_s
-        if occupation.clear > train.destination:
-            occupation.end_s = max(occupation.end_s, train.holds.platform_until_s)
-            occupation.tight_end_s = max(occupation.tight_end_s, train.holds.platform_until_s)
-            occupation.clears_s = max(occupation.clears_s, train.holds.platform_until_s)
     train.gone_s = max(train.points[-1].upper_s, train.holds.platform_until_s) + rules.release_s + rules.lead_s

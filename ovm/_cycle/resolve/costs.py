@@ -27,7 +27,7 @@ def late_s(train: Forecast) -> Floats:
     points = train.points.view()[:-1]
     counted = points["is_stop"] & points["is_timed"] & (np.arange(len(points)) > train.at.point)
     counted[-1] = True
-    return np.asarray((points["expected_s"] - points["booked_s"])[counted].clip(0))
+    return np.asarray((train.points.column("expected_s")[:-1] - points["booked_s"])[counted].clip(0))
 
 
 @routine

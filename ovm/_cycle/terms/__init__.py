@@ -4,7 +4,7 @@ from ovm._cycle.terms.carry import Awaited, Carry, Heard, Memory, Race
 from ovm._cycle.terms.lateness import Departure, Lateness, Spread
 from ovm._cycle.terms.orders import Orders
 from ovm._cycle.terms.plan import Bound, Conflict, Later, Lineage, Plan, Reason, SpeedAdvice, Target
-from ovm._cycle.terms.predictions import Prediction, Predictions
+from ovm._cycle.terms.predictions import PackedPoint, PackedWindow, Prediction, Predictions, pack
 from ovm._cycle.terms.snapshot import Connection, Decision, Snapshot, TrainState
 
 __all__ = [
@@ -21,6 +21,8 @@ __all__ = [
     "Lineage",
     "Memory",
     "Orders",
+    "PackedPoint",
+    "PackedWindow",
     "Plan",
     "Prediction",
     "Predictions",
@@ -31,4 +33,5 @@ __all__ = [
     "Spread",
     "Target",
     "TrainState",
+    "pack",
 ]

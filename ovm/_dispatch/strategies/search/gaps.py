@@ -138,16 +138,16 @@ def measure(model: Model, lineup: Lineup, labels: Ints, label: int, push_s: int)
 
 
 @lean_kernel
-def closes_cycle(ops: Ints, lineup: Lineup, labels: Ints, marks: Ints, stack: Ints, holder: int, way: int) -> bool:
+def closes_cycle(ops: Ints, lineup: Lineup, labels: Ints, seen: Ints, stack: Ints, holder: int, way: int) -> bool:
     """Whether a start behind the holder's gap leads to one that the way waits for. Ranks keep the walk short.
 
-    `marks` has the last walk that saw each operation and the last that sought it. Its last row counts the walks.
+    `seen` has the last walk that saw each operation and the last that sought it. Its last row counts the walks.
     """
     starts = lineup.starts
     holds = lineup.holds
     lines = lineup.lines
-    marks[-1, 0] += 1
-    walk = marks[-1, 0]
+    seen[-1, 0] += 1
+    walk = seen[-1, 0]
     lowest = labels[holder, BEFORE]
     highest = labels[way, AFTER_ALL]
     size = 0
@@ -155,31 +155,31 @@ def closes_cycle(ops: Ints, lineup: Lineup, labels: Ints, marks: Ints, stack: In
         for column in range(SEATS, SEATS + ops[labels[way, OP] + 1, USES] - ops[labels[way, OP], USES]):
             use = lines[labels[way, column] - 1]
             if use >= 0:
-                marks[starts[holds[use, HOLDER], NEXT], 1] = walk
+                seen[starts[holds[use, HOLDER], NEXT], 1] = walk
         way = labels[way, FROM]
     # To stand for no operation, -1 names the last row, which thus counts as seen.
     for column in range(SEATS, SEATS + ops[labels[holder, OP] + 1, USES] - ops[labels[holder, OP], USES]):
         other = holds[lines[labels[holder, column]], HOLDER]
-        if marks[other, 0] != walk:
-            marks[other, 0] = walk
+        if seen[other, 0] != walk:
+            seen[other, 0] = walk
             stack[size] = other
             size = size + 1
     while size:
         size -= 1
         op = stack[size]
-        if marks[op, 1] == walk:
+        if seen[op, 1] == walk:
             return True
         if starts[op, RANK] < highest:
             before = starts[op, PREVIOUS]
             other = starts[op, NEXT]
-            if marks[other, 0] != walk:
-                marks[other, 0] = walk
+            if seen[other, 0] != walk:
+                seen[other, 0] = walk
                 stack[size] = other
                 size = size + 1
             for use in range(ops[before, USES], ops[before + 1, USES] if before >= 0 else 0):
                 other = follower(holds, lines, use)
-                if marks[other, 0] != walk:
-                    marks[other, 0] = walk
+                if seen[other, 0] != walk:
+                    seen[other, 0] = walk
                     stack[size] = other
                     size = size + 1
     return False

@@ -66,7 +66,7 @@ class Pad(NamedTuple):
     labels: Ints
     heap: Ints
     taken: Ints
-    marks: Ints
+    seen: Ints
     stack: Ints
 
 
@@ -211,14 +211,14 @@ def insert(model: Model, lineup: Lineup, pad: Pad, train: int, manner: Manner, b
         parent = labels[label, FROM]
         # If the train cannot wait for this gap where it is, it cannot wait for a later one either.
         doubtful = parent >= 0 and labels[parent, BEFORE] <= labels[label, AFTER]
-        if doubtful and closes_cycle(ops, lineup, labels, pad.marks, pad.stack, parent, label):
+        if doubtful and closes_cycle(ops, lineup, labels, pad.seen, pad.stack, parent, label):
             continue
         if labels[label, MORE]:
             count = _branch(model, lineup, pad, manner, budget, salt, op, parent, label, count)
         if _beaten(labels, label, taken[op], 4 * manner.greed):
             continue
         doubtful = labels[label, BEFORE] <= labels[label, AFTER_ALL]
-        if doubtful and closes_cycle(ops, lineup, labels, pad.marks, pad.stack, label, label):
+        if doubtful and closes_cycle(ops, lineup, labels, pad.seen, pad.stack, label, label):
             continue
         if op == last:
             after = none
