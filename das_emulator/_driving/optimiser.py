@@ -20,7 +20,7 @@ import math
 import numpy as np
 
 from das_emulator._compiled import Floats, kernel
-from das_emulator._driving.problem import Gates, Terrain, Traction, account, speed_bounds, look_up
+from das_emulator._driving.problem import Gates, Terrain, Traction, account, look_up, speed_bounds
 
 _KINDS = 6
 _HARD = 3e4

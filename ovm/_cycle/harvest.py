@@ -25,7 +25,7 @@ def plan_of(cycle: Cycle, races: Sequence[Race]) -> Plan:
     harvest = fleet.harvest
     _gather(fleet)
     keys = list(map(_key, fleet.members))
-    name = cycle.railway.section_name
+    name = cycle.railway._network.sections.name
     targets = _targets(cycle, keys)
     packed = {train.key: train.packed for train in _trains(fleet, harvest.predicted)}
     orders = harvest.orders.view()

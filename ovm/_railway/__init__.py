@@ -21,7 +21,7 @@ from ovm._railway.marshalling import is_fair, marshalled, with_call
 from ovm._railway.network import Leg
 from ovm._railway.path import OVERRUN_M, Misfit, Occupation, Path, Route, value_at
 from ovm._railway.railway import Railway
-from ovm._railway.routing import NoPathError
+from ovm._railway.routing import NoPathError, near_routing
 from ovm._railway.rules import SIGNAL_STANDOFF_M, USUAL_DELAY_KWH_PER_S, Rules, Signalling
 from ovm._railway.scale import Scale
 from ovm._railway.stays import Member, Passing, Stay, Stop, gatherings, giving_call, passings_of
@@ -77,6 +77,7 @@ __all__ = [
     "giving_call",
     "is_fair",
     "marshalled",
+    "near_routing",
     "passings_of",
     "survey",
     "value_at",

@@ -13,7 +13,13 @@ from ovm._railway.rules import Rules
 from ovm._railway.signalling import signalled
 from ovm._railway.stock import Stock
 from ovm._railway.surveying import survey
-from ovm._railway.timetable import Train
+from ovm._railway.timetable import Call, Train
+
+
+def _manner(call: Call) -> Hashable:
+    """All else about a call that bears on the path. For most, that is only whether the train stops."""
+    rare = call.reverses, call.via, call.through, call._head, call._is_called_on
+    return (call.stops, *rare) if any(rare) else call.stops
 
 
 class _Surveyor:
@@ -35,11 +41,7 @@ class _Surveyor:
 
     def path_of(self, train: Train) -> Path | str:
         """Or else why it has none."""
-        pattern = tuple(
-            value
-            for c in train.calls
-            for value in (c.station, c.track, c.stops, c.reverses, c.via, c.through, c._head, c._is_called_on)
-        )
+        pattern = tuple(value for call in train.calls for value in (call.station, call.track, _manner(call)))
         stock = train.formations if self._needs_formations else tuple(own.length_m for own in train.formations)
         key = pattern, stock, train.category, train.speed_profiles
         if key not in self._paths:

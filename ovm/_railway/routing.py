@@ -49,11 +49,16 @@ def find_routing(network: Network, train: Train, overlap_m: float) -> Routing:
             routing = _routing(network, train, overlap_m, ONLY_VIA)
             if routing.cost_m < _REVERSAL_COST_M:
                 return routing
+    return near_routing(network, train, overlap_m) or _routing(network, train, overlap_m, math.inf)
+
+
+def near_routing(network: Network, train: Train, overlap_m: float) -> Routing | None:
+    """None unless it has short legs and no unbooked reversal. This never searches a whole country."""
     with suppress(NoPathError):
         routing = _routing(network, train, overlap_m, _REACH_M)
         if routing.cost_m < routing.calls_m[-1] + _REVERSAL_COST_M and max(np.diff(routing.calls_m)) < _REACH_M / 2:
             return routing
-    return _routing(network, train, overlap_m, math.inf)
+    return None
 
 
 def _routing(network: Network, train: Train, overlap_m: float, reach_m: float) -> Routing:

@@ -38,7 +38,7 @@ def is_waiting(precedence: Precedence) -> bool:
 def _counted_on_s(train: Forecast, cleared: Point, wanted: Route) -> float:
     """The deadline if the follower counts on the train's being earlier than its targets alone make it."""
     rules = train.conditions.rules
-    needed_s = wanted.wait_s - rules.release_s
+    needed_s = wanted.kept_start_s - rules.release_s
     if cleared.unhurried_advised_s > max(needed_s - COUNTED_S, cleared.unhurried_s + COUNTED_S):
         return max(cleared.unhurried_s, needed_s - rules.buffer_s)
     return math.inf

@@ -2,8 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from enum import IntEnum
-from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,17 +66,29 @@ def conflicts_of(tables: Sequence[Table[Finding]], keys: Sequence[str], name: Ca
     filled = [table.view() for table in tables if len(table)]
     if not filled:
         return Later(tuple)
-    rows = np.concatenate(filled)
-    names = {section: name(section) for section in set(rows["section"].tolist())}
-    return Later(partial(_conflicts, rows, keys, names))
+    return Later(_Packed(np.concatenate(filled), keys, name))
 
 
-def _conflicts(rows: NDArray[Any], keys: Sequence[str], names: dict[int, str]) -> tuple[Conflict, ...]:
+class _Packed(NamedTuple):
+    rows: NDArray[Any]
+    keys: Sequence[str]
+    name: Callable[[int], str]
+
+    def __call__(self) -> tuple[Conflict, ...]:
+        return _conflicts(*self)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process is sent the names that it needs, and not the railway that knows them."""
+        names = {section: self.name(section) for section in set(self.rows["section"].tolist())}
+        return _Packed, (self.rows, self.keys, names.__getitem__)
+
+
+def _conflicts(rows: NDArray[Any], keys: Sequence[str], name: Callable[[int], str]) -> tuple[Conflict, ...]:
     found = (
         Conflict(
             first=keys[first] if first >= 0 else "",
             second=keys[second],
-            section=names[section],
+            section=name(section),
             start_s=start_s,
             end_s=end_s,
             why=_why(flaw, between_trains=first >= 0),

@@ -35,7 +35,7 @@ class Role(IntEnum):
     RUNNING = 1
     """It has a place in the order of trains."""
     BYSTANDER = 2
-    """There is no news of it. It is shown, and nobody's advice depends on it."""
+    """There is no news of it. It is shown, but has no place in the order, and only a hold rule may wait for it."""
     ABSENT = 3
     """It has finished, or has failed to start. Others may still wait for its passengers or its vehicles."""
     RETIRED = 4
@@ -64,17 +64,23 @@ class Point(Record):
     fastest_mps: float
     overrun_s: Single
 
-    # The bounds. `ready_s` is when it could leave at the soonest, but for a hold here.
+    # The bounds. Each is a time of arriving, unless it says `leave`. Behind the train they are only guesses, which
+    # are worked backwards from its present speed.
     lower_s: Relative
+    """The soonest, with its holds."""
     ready_s: Relative
+    """When it could leave at the soonest, but for a hold here."""
     lower_leave_s: Relative
     advised_s: Relative
     """How a DAS that has only the targets will run."""
     expected_s: Relative
+    """The best estimate. It also allows for signals that halt the train, and for timed passing points."""
     expected_leave_s: Relative
     upper_s: Relative
+    """The latest that is counted on."""
     upper_leave_s: Relative
     buffer_s: Single
+    """How much later than expected that is, without `wander_s`."""
 
     # Without its deadlines. A DAS may then be `wander_s` later than expected.
     unhurried_advised_s: Relative
@@ -100,7 +106,7 @@ class Route(Record):
 
     # The start of its window: by the lower bound, if the train is kept at the wait point, and as expected.
     start_s: Relative
-    wait_s: Relative
+    kept_start_s: Relative
     asks_s: Relative
     unheld_asks_s: Relative
     fastest_asks_s: Single
@@ -298,8 +304,8 @@ def is_closing_up(route: Route) -> bool:
 
 @routine
 def is_advised_of(train: Forecast, hold: Hold) -> bool:
-    """Where it closes up, the signal tells it."""
-    return hold.route < 0 or not (train.holds.is_left_alone or is_closing_up(train.routes[hold.route]))
+    """Where it closes up or is left alone, the signal tells it."""
+    return not (train.holds.is_left_alone or (hold.route >= 0 and is_closing_up(train.routes[hold.route])))
 
 
 @routine

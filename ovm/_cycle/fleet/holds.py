@@ -74,7 +74,7 @@ class Barrier(Record):
 class Holds(Record):
     """There is at most one for each route, and one at each point.
 
-    Those at points keep a connection, or time an approach to close up. A train that `is_left_alone` is told of none.
+    Those at points are a hold rule's, or time an approach to close up. A train that `is_left_alone` is told of none.
     """
 
     for_routes: Table[Hold]

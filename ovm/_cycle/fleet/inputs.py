@@ -26,13 +26,16 @@ class Told(Record):
     halted_s: float
     """It stays where it is until then. Minus infinity if nobody has said so."""
     is_fitted: bool
+    has_finished: bool
+    """An earlier cycle found that, and it has been silent since."""
     is_named: bool
-    """A connection, a decision or a halt names it."""
+    """A hold rule, a decision or a halt names it, so it is predicted in full whether or not there is news of it."""
     is_put_first: bool
+    """By a decision in force."""
     is_announced: bool
     """A dispatcher has said when it will leave some stop."""
     is_linked: bool
-    """It gives or takes vehicles,"""
+    """It gives vehicles to another train, or takes them."""
     takes_vehicles: bool
 
 
@@ -69,7 +72,10 @@ class Situation(Record):
 
 @record
 class News(Record):
-    """How far a cycle may rely on a train. Each of the first three implies the next."""
+    """How far a cycle may rely on a train. Each of the first three implies the next.
+
+    A train with `report.is_given` has been seen at some time, but that may be too long ago for any of these.
+    """
 
     reports: bool
     """Its unit is heard, so its speed is known."""

@@ -136,9 +136,9 @@ class Roster(Record):
         for rank in self._ranks_of(snapshot.halted_s):
             told["halted_s"][rank] = snapshot.halted_s[self.keys[rank]]
             told["is_named"][rank] = True
-        if snapshot.connections or snapshot.decisions:
-            linked = (key for connection in snapshot.connections for key in (connection.feeder, connection.connector))
-            told["is_named"][self._ranks_of([*linked, *(decision.first for decision in snapshot.decisions)])] = True
+        named = [key for pair in snapshot._dependencies for key in pair] + [own.first for own in snapshot.decisions]
+        if named:
+            told["is_named"][self._ranks_of(named)] = True
             told["is_put_first"][self._ranks_of(decision.first for decision in snapshot._in_force)] = True
         ranks = np.fromiter(map(self.ranks.get, snapshot.states, repeat(-1)), np.int64, len(snapshot.states))
         figures = read_states(snapshot.states)
@@ -162,6 +162,7 @@ def _forget_snapshot(roster: Roster) -> None:
         listed.has_heard_giver = False
         listed.told.report.is_given = False
         listed.told.halted_s = -math.inf
+        listed.told.has_finished = False
         listed.told.is_named = False
         listed.told.is_put_first = False
 
@@ -193,8 +194,10 @@ def _is_due_heard(roster: Roster, rank: int, conditions: Conditions) -> bool:
     report = listed.told.report
     if conditions.now_s - report.time_s > listed.latest_s - listed.departure_s + OVERRUN_S + MAX_WIDENING_S:
         return False
-    has_finished = listed.is_remembered and not listed.was_predicted
-    if has_finished and report.heard_s < roster.previous_s - conditions.rules.silent_after_s:
+    is_stale = report.heard_s < roster.previous_s - conditions.rules.silent_after_s
+    listed.told.has_finished = is_stale and listed.is_remembered and not listed.was_predicted
+    # A train may be waiting for the passengers of one that has finished.
+    if listed.told.has_finished and not listed.told.is_named:
         roster.gone.append(rank)
         return False
     return True

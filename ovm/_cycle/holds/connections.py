@@ -79,6 +79,6 @@ def find_transfers(snapshot: Snapshot, workings: Workings, trains: Mapping[str, 
 
 
 def with_feeders(railway: Railway, snapshot: Snapshot, keys: Collection[str]) -> set[str]:
-    """With the trains that these wait for, for passengers or for vehicles."""
-    feeders = {connection.feeder for connection in snapshot.connections if connection.connector in keys}
+    """With the trains that these wait for: for their vehicles, or by a hold rule."""
+    feeders = {awaited for waiting, awaited in snapshot._dependencies if waiting in keys}
     return {key for key in railway._stock.linked(set(keys)) | feeders if key in railway.trains}

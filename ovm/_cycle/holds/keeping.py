@@ -14,10 +14,11 @@ if TYPE_CHECKING:
 
 
 class Scene(NamedTuple):
-    """Of a `Forecast`, a rule mostly needs `booked`, which is its `Train`, and its `points`.
+    """Find a train by its key in `fleet.by_key`. One that is not due, or has long finished, is not there.
 
-    `course.calls` has the point of each call. Find a train by its key in `fleet.by_key`, and all that have a place in
-    the order in `fleet.running`.
+    `train.booked` is its `Train`, and `train.course.calls[n]` the point of its nth call, whether it stops or passes.
+    When it will be there is `train.points[point].expected_s`, and when it will leave `expected_leave_s`. That is the
+    timetable for a train with the `role` of a bystander, and for an absent one that has failed to start.
     """
 
     railway: Railway
@@ -27,14 +28,14 @@ class Scene(NamedTuple):
 
 
 @compiled
-def keep_at(train: Forecast, point: int, time_s: float, reason: Reason, cause: Forecast | None) -> bool:
-    """Keeps a train from leaving a point until a time, for the sake of `cause`. Gives whether that changes anything."""
+def keep_at(train: Forecast, point: int, time_s: float, reason: Reason, leader: Forecast | None) -> bool:
+    """Keeps a train from leaving a point until a time, waiting for `leader`. Gives whether that changes anything."""
     if train.is_only_shown or point < first_ahead(train):
         return False
     if time_s <= max(train.points[point].ready_s, held_until_s(train, point)) + TOUCH_S:
         return False
     wake(train)
-    hold_at_point(train, point, time_s, reason).leader = cause
+    hold_at_point(train, point, time_s, reason).leader = leader
     update(train)
     return True
 
@@ -42,7 +43,7 @@ def keep_at(train: Forecast, point: int, time_s: float, reason: Reason, cause: F
 @compiled
 def keep_out(train: Forecast, route: int, time_s: float, reason: Reason) -> bool:
     """Keeps a train out of a route that is free only from a time. `place_hold` chooses where it waits."""
-    if train.is_only_shown or route < train.at.entered or time_s <= train.routes[route].wait_s + TOUCH_S:
+    if train.is_only_shown or route < train.at.entered or time_s <= train.routes[route].kept_start_s + TOUCH_S:
         return False
     wake(train)
     place_hold(train, route, time_s + train.conditions.rules.lead_s, reason)

@@ -22,6 +22,8 @@ from ovm._cycle.fleet import Forecast, Point, Traced, hold_count, hold_number
 from ovm._cycle.predict.driving import SLOW_MPS
 from ovm._running import run_on, start_at
 
+_STRAIGHT_S = 0.001
+"""Points that are this close to a line lie on it. Times are stored no finer."""
 _WANDER = 0.15
 _MOST_WANDER_S = 40.0
 
@@ -69,7 +71,7 @@ def note_deadlines(train: Forecast, trace: Table[Traced]) -> None:
 
 @routine
 def complete(train: Forecast, trace: Table[Traced]) -> None:
-    """Fills in when the train passed the points behind it, and when it leaves the model."""
+    """Guesses from its speed when the train passed the points behind it, and fills in when it leaves the model."""
     at = train.at
     reported_s = min(train.report.time_s, at.earliest_s) if train.report.is_given else at.earliest_s
     if train.standstill.is_standing:
@@ -125,7 +127,7 @@ def upper_hull(points: Table[Point], trace: Table[Traced], first: int, last: int
             base_s = trace[hull[-2]].clock_s
             from_s = points[hull[-2]].fastest_s
             old = (trace[hull[-1]].clock_s - base_s) * (points[number].fastest_s - from_s)
-            new = (trace[number].clock_s - base_s + 1e-5) * (points[hull[-1]].fastest_s - from_s)
+            new = (trace[number].clock_s - base_s + _STRAIGHT_S) * (points[hull[-1]].fastest_s - from_s)
             if old > new:
                 break
             hull.resize(len(hull) - 1)

@@ -182,7 +182,7 @@ def keep_platform(train: Forecast, until_s: float) -> None:
 def _role(train: Forecast) -> Role:
     conditions = train.conditions
     has_failed_to_start = not train.report.is_given and train.standstill.overdue_s > 0 and conditions.is_first_come
-    if has_failed_to_start or train.gone_s < conditions.now_s:
+    if has_failed_to_start or train.told.has_finished or train.gone_s < conditions.now_s:
         return Role.ABSENT
     # A signaller waits for a train that the dispatcher has put first, so others must.
     takes_part = train.news.is_known or train.told.is_put_first or not conditions.sets_aside

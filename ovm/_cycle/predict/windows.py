@@ -83,7 +83,7 @@ def _find_starts(train: Forecast) -> None:
         route = train.routes[number]
         claim = train.points[route.claim]
         route.start_s = claim.lower_leave_s - lead_s
-        route.wait_s = train.points[route.wait_point].lower_leave_s - lead_s
+        route.kept_start_s = train.points[route.wait_point].lower_leave_s - lead_s
         route.asks_s = claim.expected_leave_s - lead_s
         if overdue_s > 0:
             route.asks_s = max(route.asks_s, train.conditions.now_s) + overdue_s

@@ -69,8 +69,12 @@ def list_causes(fleet: Fleet, train: Forecast, point: int) -> int:
     if point < inherited.point:
         begin_lists(fleet)
     start = len(fleet.causes)
+    fleet.causes.resize(start + inherited.stop - inherited.start)
+    place = start
     for cause in fleet.causes.between(inherited.start, inherited.stop):
-        _add(fleet, start, cause.train, cause.route, cause.by_slowing)
+        cause.train.routes[cause.route].listed_at = place
+        fleet.causes[place] = cause
+        place += 1
     for hold in train.holds.for_routes:
         if inherited.point <= hold.point < point and _decides(train, hold, point):
             add_causes_of(fleet, start, hold)

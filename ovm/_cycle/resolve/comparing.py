@@ -139,11 +139,11 @@ def freed_s(precedence: Precedence, section: int) -> float:
 @routine
 def is_broken(fleet: Fleet, precedence: Precedence, section: int) -> bool:
     """Whether the follower could need a section, within the horizon, before the leader has freed it."""
-    wait_s = followers_route(precedence, section).wait_s
-    is_in_time = wait_s < fleet.conditions.now_s + fleet.conditions.rules.horizon_s
-    if not (is_in_time and wait_s < leaders_occupation(precedence, section).end_s):
+    kept_start_s = followers_route(precedence, section).kept_start_s
+    is_in_time = kept_start_s < fleet.conditions.now_s + fleet.conditions.rules.horizon_s
+    if not (is_in_time and kept_start_s < leaders_occupation(precedence, section).end_s):
         return False
-    return is_open(fleet, precedence, section) and wait_s < freed_s(precedence, section) - TOUCH_S
+    return is_open(fleet, precedence, section) and kept_start_s < freed_s(precedence, section) - TOUCH_S
 
 
 @routine

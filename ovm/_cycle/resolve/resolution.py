@@ -52,7 +52,7 @@ def _review(fleet: Fleet, precedence: Precedence) -> None:
             train.order.is_near = True
         for section in range(len(precedence.trailing.sections)):
             if is_broken(fleet, precedence, section):
-                precedence.due_s = min(precedence.due_s, followers_route(precedence, section).wait_s)
+                precedence.due_s = min(precedence.due_s, followers_route(precedence, section).kept_start_s)
     if precedence.due_s < math.inf:
         push(fleet.queue, precedence.due_s, 0.0, precedence.number)
 

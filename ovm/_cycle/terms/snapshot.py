@@ -94,5 +94,13 @@ class Snapshot:
         return replace(self, states={key: self.states[key] for key in keys if key in self.states})
 
     @property
+    def _dependencies(self) -> list[tuple[str, str]]:
+        """Each train that a hold rule may keep, with the train that it would wait for.
+
+        Both are then predicted in full even without news of them, and stay together when only some trains are planned.
+        """
+        return [(connection.connector, connection.feeder) for connection in self.connections]
+
+    @property
     def _in_force(self) -> list[Decision]:
         return [own for own in self.decisions if own._holds(self.time_s, own.first in self.states)]

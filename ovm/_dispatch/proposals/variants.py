@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal, NamedTuple
 
-from ovm._railway import Call, Leg, NoPathError, Path, Place, Railway, Train, survey
+from ovm._railway import Call, Leg, NoPathError, Path, Place, Railway, Train, near_routing, survey
 
 Kind = Literal["planned", "track", "single line", "diversion", "short turn"]
 
@@ -46,12 +46,16 @@ def other_tracks(railway: Railway, train: Train) -> Iterator[Variant]:
 
     def find() -> list[tuple[int, str]]:
         found = []
+        is_plain = has_near_path(replace(train, calls=tuple(calls)))
         for index, call in enumerate(calls):
             platform = call.stops and bool(tracks[call.track or ""].platforms)
             ranked = []
             # A train that stands with others has the platform that they have.
             for track in network.tracks_at(call.station) if call._head is None else ():
                 if track == call.track or (platform and not tracks[track].platforms):
+                    continue
+                # A track that only a long way round leads to is of no use, and finding that way searches the country.
+                if is_plain and not has_near_path(changed(index, track)):
                     continue
                 new = railway._path(changed(index, track))
                 if isinstance(new, Path) and len(new.reversals_m) == len(old.reversals_m):
@@ -60,6 +64,9 @@ def other_tracks(railway: Railway, train: Train) -> Iterator[Variant]:
                         ranked.append((len({occupation.section for occupation in new.occupations} - known), track))
             found += [(index, track) for added, track in sorted(ranked)[:_TRACKS] if added]
         return found
+
+    def has_near_path(own: Train) -> bool:
+        return near_routing(network, own, railway.rules.overlap_m) is not None
 
     def changed(index: int, track: str) -> Train:
         return replace(train, calls=(*calls[:index], replace(calls[index], track=track), *calls[index + 1 :]))
