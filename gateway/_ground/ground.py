@@ -348,8 +348,11 @@ class Ground:
         self.refused_s = {key: at_s for key, at_s in self.refused_s.items() if at_s > now_s - _REFUSAL_GAP_S}
         links = self.links.by_train
         targets = plan.targets if plan else {}
+        advice = plan.advice if plan else {}
         # Those with news come first, and then those that the last plan did not get round to.
-        news = [key for key, link in links.items() if targets.get(key, ()) != link.targets]
+        news = [
+            key for key, link in links.items() if (targets.get(key, ()), advice.get(key)) != (link.targets, link.advice)
+        ]
         self.untold = deque(dict.fromkeys([*news, *self.untold, *links]) if plan is not None else ())
         self.with_news = len(news)
 

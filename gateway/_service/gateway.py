@@ -234,6 +234,12 @@ class Gateway:
             self._timetable_s = timetable_s
             self._note(Step(note="timetable", time_s=timetable_s))
             self.ground.use(timetable)
+            self._renew_fleet()
+
+    def _renew_fleet(self) -> None:
+        """The next cycle begins with a new fleet, in which no train rests. A replay would, and must give the same."""
+        if self.ground.plan is not None:
+            self.ground.plan = self.ground.plan._with(_lineage=None)
 
     def permit(self, permits: Mapping[int, Permit] | None, now_s: float) -> None:
         self.ground.permit(permits)
@@ -326,9 +332,7 @@ class Gateway:
         return None if permits is None else {unit: permit.trains for unit, permit in permits.items()}
 
     def _start(self, now_s: float) -> None:
-        if self.ground.plan is not None:
-            # A replay of this file begins with a new fleet, in which no train rests. So the live cycle must too.
-            self.ground.plan = self.ground.plan._with(_lineage=None)
+        self._renew_fleet()
         state = checkpoint(self.ground)
         self._note(
             Start(

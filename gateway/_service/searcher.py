@@ -34,7 +34,10 @@ class Searches:
 
 
 class Searcher:
-    """Set `due` after each cycle. `terms` stand in for those of the timetable."""
+    """Set `due` after each cycle. `terms` stand in for those of the timetable.
+
+    The trains that are due at `now_s()` are prepared beforehand.
+    """
 
     def __init__(
         self,
@@ -42,7 +45,7 @@ class Searcher:
         searches: Searches,
         terms: Dispatching | None = None,
         cluster: Cluster = LOCAL,
-        now_s: Callable[[], float] = float,
+        now_s: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self._now_s = now_s
         self._gateway = gateway

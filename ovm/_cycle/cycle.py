@@ -15,7 +15,7 @@ from ovm._cycle.advise import advise_share, find_pressing, show_share
 from ovm._cycle.bystanders import find_bystander_conflicts
 from ovm._cycle.fleet import Admission, Workspace
 from ovm._cycle.holds import Scene, apply_rules, find_transfers
-from ovm._cycle.order import Order
+from ovm._cycle.order import TrainOrder
 from ovm._cycle.predict import Workings, Works, cast_roles, predict_share
 from ovm._cycle.resolve import find_conflicts, find_unresolved, reconsider, resolve, weigh_stakes
 from ovm._cycle.terms import Plan, Snapshot, pack
@@ -75,7 +75,7 @@ class Cycle:
         self.races = [race for race in earlier if race.until_s > self.snapshot.time_s]
 
         def order() -> None:
-            self.order = Order(self.railway, fleet, [*races.decisions(self.races), *self.snapshot._in_force])
+            self.order = TrainOrder(self.railway, fleet, [*races.decisions(self.races), *self.snapshot._in_force])
 
         jobs = order, partial(find_bystander_conflicts, fleet)
         if len(fleet.workspaces) > 1:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ovm._railway.infrastructure import DeclaredRoute, Direction, Link, Place
 
 
-class Course(NamedTuple):
+class RouteProgress(NamedTuple):
     """What is left of a route."""
 
     links: tuple[Link, ...]
@@ -23,21 +23,21 @@ class Course(NamedTuple):
         return self.links[0].leaves if self.links else self.exit
 
 
-Courses = frozenset[Course]
+Courses = frozenset[RouteProgress]
 FREE = Courses()
 
 
 class Steering:
     def __init__(self, routes: Iterable[DeclaredRoute]) -> None:
-        self._starting: dict[Place, set[Course]] = defaultdict(set)
+        self._starting: dict[Place, set[RouteProgress]] = defaultdict(set)
         self._ends_m: dict[tuple[str, Direction], set[float]] = defaultdict(set)
-        self._stretches: dict[tuple[str, Direction], list[tuple[float, Course]]] = defaultdict(list)
+        self._stretches: dict[tuple[str, Direction], list[tuple[float, RouteProgress]]] = defaultdict(list)
         for route in routes:
-            self._starting[route.entry].add(Course(route.links, route.exit))
+            self._starting[route.entry].add(RouteProgress(route.links, route.exit))
             for end in (route.entry, route.exit):
                 self._ends_m[end.track, end.direction].add(end.pos_m)
             for taken, begin in enumerate((route.entry, *(link.enters for link in route.links))):
-                rest = Course(route.links[taken:], route.exit)
+                rest = RouteProgress(route.links[taken:], route.exit)
                 self._stretches[begin.track, begin.direction].append((begin.pos_m, rest))
 
     def at(self, place: Place) -> Courses:
@@ -64,7 +64,7 @@ class Steering:
         if not before:
             return before
         left = frozenset(
-            Course(course.links[1:], course.exit)
+            RouteProgress(course.links[1:], course.exit)
             for course in before
             if course.links and course.target == link.leaves and course.links[0].enters == link.enters
         )

@@ -3,7 +3,7 @@
 from ovm._running.course import Course, Run, piece_at, point_at, routes_before
 from ovm._running.grid import Grid
 from ovm._running.holding import hold_speed
-from ovm._running.itinerary import Booked, BookedCall, Itinerary, book, is_crawl, itinerary_of, line_up
+from ovm._running.itinerary import BookedCall, BookedPoint, Itinerary, book, is_crawl, itinerary_of, line_up
 from ovm._running.laying import course_of, heading_of
 from ovm._running.motion import acceleration_mps2, place_at, run_on, running_s, speed_at, start_at, time_at
 from ovm._running.profile import Performance, performance, profile_of
@@ -11,8 +11,8 @@ from ovm._running.traction import drag_mps2, force_at, pull_mps2
 from ovm._running.variants import coast, weaken
 
 __all__ = [
-    "Booked",
     "BookedCall",
+    "BookedPoint",
     "Course",
     "Grid",
     "Itinerary",

@@ -31,7 +31,7 @@ class BookedCall(Record):
 
 
 @record
-class Booked(Record):
+class BookedPoint(Record):
     """One point. `fastest_s` is the fastest run to it, and `dwelt_s` the least dwells up to and at it."""
 
     arrival_s: float
@@ -66,12 +66,12 @@ def is_crawl(allowed_s: float, fastest_s: float) -> bool:
 
 
 @routine
-def _least_between_s(before: Booked, after: Booked) -> float:
+def _least_between_s(before: BookedPoint, after: BookedPoint) -> float:
     return after.fastest_s + after.dwelt_s - after.dwell_s - before.fastest_s - before.dwelt_s
 
 
 @routine
-def _fill_in(points: Table[Booked]) -> None:
+def _fill_in(points: Table[BookedPoint]) -> None:
     """A run that would be a crawl is made at an easy pace instead, and the time left over is spent at the next stop."""
     timed = 0
     early_s = 0.0
@@ -96,7 +96,7 @@ def _fill_in(points: Table[Booked]) -> None:
 
 
 @compiled
-def line_up(points: Table[Booked], course: Course, calls: Table[BookedCall]) -> None:
+def line_up(points: Table[BookedPoint], course: Course, calls: Table[BookedCall]) -> None:
     points.clear()
     points.resize(len(course.points))
     for point in points:
@@ -125,7 +125,7 @@ def line_up(points: Table[Booked], course: Course, calls: Table[BookedCall]) -> 
 @record
 class _Sheet(Record):
     calls: Table[BookedCall]
-    points: Table[Booked]
+    points: Table[BookedPoint]
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,7 +141,7 @@ class Blocking:
 
 @dataclass(frozen=True, eq=False)
 class Itinerary:
-    """The same as arrays, for code that is not compiled. They have one value per point, as in `Booked`."""
+    """The same as arrays, for code that is not compiled. They have one value per point, as in `BookedPoint`."""
 
     train: Train
     path: Path

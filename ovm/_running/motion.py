@@ -24,7 +24,7 @@ _LOW_SPEED_MPS = 6.0
 _LOW_SPEED_STEPS = 16
 
 
-class Passing(NamedTuple):
+class Stepped(NamedTuple):
     speed_mps: float
     time_s: float
 
@@ -41,7 +41,7 @@ class Motion(NamedTuple):
 
 
 @routine
-def step(run: Run, piece: Piece, length_m: float, speed_mps: float, top_mps: float, end_mps: float) -> Passing:
+def step(run: Run, piece: Piece, length_m: float, speed_mps: float, top_mps: float, end_mps: float) -> Stepped:
     """Full power over a short way, but never above `top_mps`, and braking so as to end at `end_mps` at most."""
     # Force changes fastest per metre at low speed, so steps are shorter there.
     parts = _LOW_SPEED_STEPS if speed_mps < _LOW_SPEED_MPS else 1
@@ -57,17 +57,17 @@ def step(run: Run, piece: Piece, length_m: float, speed_mps: float, top_mps: flo
         after_mps = min(math.sqrt(min(pulled, braked)), top_mps)
         time_s += 2 * part_m / max(speed_mps + after_mps, _SLOWEST_MPS)
         speed_mps = after_mps
-    return Passing(speed_mps, time_s)
+    return Stepped(speed_mps, time_s)
 
 
 @routine
-def _within(phase: Phase, after: Phase, run_m: float) -> Passing:
+def _within(phase: Phase, after: Phase, run_m: float) -> Stepped:
     """The time is scaled to meet that of the next phase, so it never falls."""
     share = min(max((run_m - phase.from_m) / (after.from_m - phase.from_m), 0.0), 1.0)
     speed_mps = math.sqrt((1 - share) * phase.speed_mps * phase.speed_mps + share * after.speed_mps * after.speed_mps)
     if 0 < share < 1:
         share *= (phase.speed_mps + after.speed_mps) / (phase.speed_mps + speed_mps)
-    return Passing(speed_mps, phase.time_s + share * (after.time_s - phase.time_s))
+    return Stepped(speed_mps, phase.time_s + share * (after.time_s - phase.time_s))
 
 
 @routine

@@ -8,7 +8,17 @@ only asked; the next cycle counts on what was sent, and lets the other train com
 import math
 
 from ovm._compiled import Table, routine
-from ovm._cycle.fleet import COUNTED_S, BoundKind, Fleet, Forecast, Point, Precedence, Route, TargetPoint, insert_target
+from ovm._cycle.fleet import (
+    COUNTED_S,
+    BoundKind,
+    Fleet,
+    Forecast,
+    Point,
+    Precedence,
+    RouteTimes,
+    TargetPoint,
+    insert_target,
+)
 from ovm._cycle.resolve import followers_route, is_open, leaders_occupation
 from ovm._cycle.terms import Reason
 from ovm._running import coast, time_at
@@ -35,7 +45,7 @@ def is_waiting(precedence: Precedence) -> bool:
 
 
 @routine
-def _counted_on_s(train: Forecast, cleared: Point, wanted: Route) -> float:
+def _counted_on_s(train: Forecast, cleared: Point, wanted: RouteTimes) -> float:
     """The deadline if the follower counts on the train's being earlier than its targets alone make it."""
     rules = train.conditions.rules
     needed_s = wanted.kept_start_s - rules.release_s

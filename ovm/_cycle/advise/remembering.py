@@ -8,8 +8,8 @@ from ovm._cycle.fleet import (
     GRACE_S,
     NOT_ASKED,
     Forecast,
+    PlaceAndTime,
     Role,
-    Timed,
     hold_count,
     hold_number,
     is_advised_of,
@@ -21,7 +21,7 @@ from ovm._running import point_at
 
 
 @routine
-def _note(table: Table[Timed], place: int, time_s: float) -> None:
+def _note(table: Table[PlaceAndTime], place: int, time_s: float) -> None:
     row = table.add()
     row.place = place
     row.time_s = time_s

@@ -10,10 +10,10 @@ from ovm._cycle.fleet.forecast import (
     STANDING_MPS,
     TOUCH_S,
     Forecast,
-    Occupation,
+    OccupationTimes,
     Point,
     Role,
-    Route,
+    RouteTimes,
     StayPart,
     expected_at_s,
     first_ahead,
@@ -31,7 +31,7 @@ from ovm._cycle.fleet.forecast import (
 from ovm._cycle.fleet.holds import NO_ROUTE, Cause, Hold
 from ovm._cycle.fleet.inputs import Doubt
 from ovm._cycle.fleet.meetings import HEAD_ON, OPEN, Compared, Meeting, Part, Party, Precedence, party
-from ovm._cycle.fleet.memory import NOT_ASKED, TRUSTED, Timed, memories_of, store_memories
+from ovm._cycle.fleet.memory import NOT_ASKED, TRUSTED, PlaceAndTime, memories_of, store_memories
 from ovm._cycle.fleet.risk import CAUTION_KWH, margins
 from ovm._cycle.fleet.roster import GRACE_S, MAX_WIDENING_S
 from ovm._cycle.fleet.targets import BOUNDS, BoundKind, TargetPoint, insert_target, place_for
@@ -65,19 +65,19 @@ __all__ = [
     "GivenOrder",
     "Hold",
     "Meeting",
-    "Occupation",
+    "OccupationTimes",
     "OrderTables",
     "Overlap",
     "Part",
     "Party",
+    "PlaceAndTime",
     "Point",
     "Precedence",
     "Role",
-    "Route",
+    "RouteTimes",
     "Shown",
     "StayPart",
     "TargetPoint",
-    "Timed",
     "Traced",
     "Workspace",
     "clear_index",

@@ -42,7 +42,7 @@ def clear_index(index: SectionIndex) -> None:
 
 
 @record
-class Window(Record):
+class SectionWindow(Record):
     train: int
     section: int
     start_s: float
@@ -53,7 +53,7 @@ class Window(Record):
 class Overlap(Record):
     """For finding the windows that overlap."""
 
-    windows: Table[Window]
+    windows: Table[SectionWindow]
     index: SectionIndex
     queue: Table[Queued]
     found: Table[Finding]

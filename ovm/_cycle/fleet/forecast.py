@@ -11,7 +11,7 @@ from ovm._compiled import InPython, Long, Record, Ref, Relative, Single, Table, 
 from ovm._cycle.fleet.conditions import Conditions
 from ovm._cycle.fleet.holds import Hold, Holds
 from ovm._cycle.fleet.inputs import Basis, Doubt, News, Report, Situation, Standstill, Told, Vehicles
-from ovm._cycle.fleet.meetings import Ordering, StretchList
+from ovm._cycle.fleet.meetings import PlaceInOrder, StretchList
 from ovm._cycle.fleet.memory import PastHolds, Remembered
 from ovm._cycle.fleet.targets import Advice
 from ovm._cycle.fleet.workspace import Workspace
@@ -44,7 +44,7 @@ class Role(IntEnum):
 
 @record
 class Point(Record):
-    # The timetable, as in `Booked`. `station` is -1 unless the train stops here on the way.
+    # The timetable, as in `BookedPoint`. `station` is -1 unless the train stops here on the way.
     booked_s: float
     run_m: float
     booked_leave_s: Relative
@@ -94,7 +94,7 @@ class Point(Record):
 
 
 @record
-class Route(Record):
+class RouteTimes(Record):
     booked_s: float
     """When the train is booked to leave the claim."""
     claim: int
@@ -130,7 +130,7 @@ class Route(Record):
 
 
 @record
-class Occupation(Record):
+class OccupationTimes(Record):
     clears_s: float
     """When its window is expected to end."""
     end_s: Relative
@@ -219,15 +219,15 @@ class Forecast(Record):
     doubt: Doubt
     basis: Basis
     points: Table[Point]
-    routes: Table[Route]
-    occupations: Table[Occupation]
+    routes: Table[RouteTimes]
+    occupations: Table[OccupationTimes]
     may_lag: bool
     """On its targets alone, it may be later somewhere than it is expected."""
     gone_s: float
     """When it has left the model at the latest."""
 
     # Order, resolve and advise.
-    order: Ordering
+    order: PlaceInOrder
     holds: Holds
     tally: Tally
     advice: Advice
@@ -297,7 +297,7 @@ def hold_number(train: Forecast, number: int) -> Hold:
 
 
 @routine
-def is_closing_up(route: Route) -> bool:
+def is_closing_up(route: RouteTimes) -> bool:
     """One of the last cycle's stays if it is too late for anything else."""
     return route.closes_up and route.wait_point == route.signal
 

@@ -22,7 +22,7 @@ class SharedSection(Record):
 
 
 @record
-class Step(Record):
+class Prerequisite(Record):
     """The other train must have got the route `needs`, so that it can give up its occupation `awaits`."""
 
     needs: int
@@ -37,7 +37,7 @@ class Part(Record):
     """
 
     sections: Table[SharedSection]
-    steps: Table[Step]
+    steps: Table[Prerequisite]
     entry: int
     last_occupation: int
 
@@ -141,7 +141,7 @@ class Precedence(Record):
 
 
 @record
-class Ordering(Record):
+class PlaceInOrder(Record):
     """One train's part in the order. It keeps the `meetings` in which it is side 0, for as long as both trains run."""
 
     meetings: Table[Meeting]

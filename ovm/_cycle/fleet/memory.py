@@ -59,7 +59,7 @@ class Remembered(Record):
 
 
 @record
-class Timed(Record):
+class PlaceAndTime(Record):
     """A route or a point, and a time."""
 
     place: int
@@ -70,9 +70,9 @@ class Timed(Record):
 class PastHolds(Record):
     """The lists of `Memory`. Those in `closing` have no time."""
 
-    waits: Table[Timed]
-    needed: Table[Timed]
-    closing: Table[Timed]
+    waits: Table[PlaceAndTime]
+    needed: Table[PlaceAndTime]
+    closing: Table[PlaceAndTime]
 
 
 @record
@@ -91,7 +91,7 @@ _CLOSING = 2
 
 
 @routine
-def _list(listings: Table[Listing], train: int, kind: int, rows: Table[Timed]) -> None:
+def _list(listings: Table[Listing], train: int, kind: int, rows: Table[PlaceAndTime]) -> None:
     for row in rows:
         listing = listings.add()
         listing.train = train
@@ -148,7 +148,7 @@ def recall(memory: Memory, past: PastHolds) -> Remembered:
     for table, rows in ((past.waits, memory.waits), (past.needed, memory.needed), (past.closing, closing)):
         table.clear()
         for place, time_s in rows:
-            table.append(Timed(place=place, time_s=time_s))
+            table.append(PlaceAndTime(place=place, time_s=time_s))
     return _remembered(memory)
 
 

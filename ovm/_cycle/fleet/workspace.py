@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from ovm._compiled import Record, Ref, Table, record
 from ovm._cycle.fleet.targets import TargetPoint
 from ovm._cycle.terms import PackedPoint, PackedWindow
-from ovm._running import Booked, Grid
+from ovm._running import BookedPoint, Grid
 
 if TYPE_CHECKING:
     from ovm._cycle.fleet.forecast import Forecast
@@ -41,7 +41,7 @@ class Packed(Record):
 class Workspace(Record):
     trains: Table[Ref["Forecast"]]
     grid: Grid
-    booked: Table[Booked]
+    booked: Table[BookedPoint]
     trace: Table[Traced]
     hull: Table[int]
     absorbed_s: Table[float]

@@ -219,7 +219,7 @@ def set_routes(fleet: Fleet) -> None:
         train.order.decided_s = time_s
         # It may have come to follow another train since it was queued.
         clearance = _clearance(train)
-        if clearance.blocker < 0 and max(clearance.free_s, clearance.due_s) <= time_s:
+        if clearance.blocker < 0 and not max(clearance.free_s, clearance.due_s) > time_s:
             _choose(fleet, train, time_s)
         _advance_all(fleet, train)
     if tables.unserved == 0:

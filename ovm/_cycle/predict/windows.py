@@ -3,7 +3,7 @@
 import math
 
 from ovm._compiled import routine
-from ovm._cycle.fleet import NOISE_M, Forecast, Route, first_ahead, least_s
+from ovm._cycle.fleet import NOISE_M, Forecast, RouteTimes, first_ahead, least_s
 
 SIGHT_M = 300.0
 """A driver sees a signal from this far."""
@@ -20,7 +20,7 @@ def _reach_m(train: Forecast) -> float:
 
 
 @routine
-def _wait_point(train: Forecast, route: Route) -> int:
+def _wait_point(train: Forecast, route: RouteTimes) -> int:
     """An advised train can be kept out of a route at its claim, while that is still ahead."""
     claim = train.points[route.claim]
     can_wait = claim.is_stop or (train.news.is_advised and claim.run_m >= train.at.front_m)

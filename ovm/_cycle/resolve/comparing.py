@@ -7,7 +7,7 @@ Nothing here changes a train.
 import math
 
 from ovm._compiled import routine
-from ovm._cycle.fleet import TOUCH_S, Fleet, Occupation, Precedence, Route, stay_at
+from ovm._cycle.fleet import TOUCH_S, Fleet, OccupationTimes, Precedence, RouteTimes, stay_at
 from ovm._cycle.order import STICKY_S
 from ovm._cycle.predict import SOONER_S
 
@@ -23,12 +23,12 @@ _SPARED_VIEW = 2 / 3
 
 
 @routine
-def leaders_occupation(precedence: Precedence, section: int) -> Occupation:
+def leaders_occupation(precedence: Precedence, section: int) -> OccupationTimes:
     return precedence.leader.occupations[precedence.leading.sections[section].occupation]
 
 
 @routine
-def followers_route(precedence: Precedence, section: int) -> Route:
+def followers_route(precedence: Precedence, section: int) -> RouteTimes:
     return precedence.follower.routes[precedence.trailing.sections[section].route]
 
 

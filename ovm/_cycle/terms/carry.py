@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ovm._cycle.terms.last_order import Order, Orders
 from ovm._cycle.terms.lateness import Lateness
-from ovm._cycle.terms.orders import Order, Orders
 
 
 class Heard(NamedTuple):

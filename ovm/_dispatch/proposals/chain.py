@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from ovm._cycle import Transfer
 from ovm._dispatch.model import NEVER, Cost, Operation
-from ovm._dispatch.proposals.runs import Run
+from ovm._dispatch.proposals.runs import VariantRun
 from ovm._dispatch.proposals.standing import Standing
 from ovm._dispatch.proposals.terms import USUAL_PASSENGERS, Dispatching
 from ovm._railway import Railway
@@ -28,7 +28,7 @@ class Tokens:
 class DraftOperation:
     """An operation before it has its number. `rank` sorts successors after it."""
 
-    run: Run
+    run: VariantRun
     step: int
     rank: tuple[int, int]
     earliest_s: int
@@ -83,7 +83,7 @@ class Chain:
             for cost in base.timed[-1].costs
         )
 
-    def branch(self, run: Run, own: range, replaced: range, waits: frozenset[Transfer]) -> list[DraftOperation]:
+    def branch(self, run: VariantRun, own: range, replaced: range, waits: frozenset[Transfer]) -> list[DraftOperation]:
         """With the trunk's links at either end. It also takes the time that its run loses before and after it."""
         base = self._standing.run
         links = [self._link(run, step, (replaced.start - 1, len(self._links)), waits, replaced.start) for step in own]
@@ -118,7 +118,7 @@ class Chain:
         ], at
 
     def _link(
-        self, run: Run, step: int, rank: tuple[int, int], waits: frozenset[Transfer], planned: int
+        self, run: VariantRun, step: int, rank: tuple[int, int], waits: frozenset[Transfer], planned: int
     ) -> DraftOperation:
         """`planned` is the step of the trunk that it stands for."""
         timed = run.timed[step]

@@ -33,7 +33,7 @@ class Timed(NamedTuple):
     station: str
 
 
-class Stop(NamedTuple):
+class StopTime(NamedTuple):
     """The step that a time at a stop hangs on, and how much later than that step's start it is."""
 
     step: int
@@ -41,18 +41,18 @@ class Stop(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class VariantRun:
     """The stops are by station. `itinerary` and `layout` are of the first part, if the train is turned short."""
 
     variant: Variant
     itinerary: Itinerary
     layout: Steps
     timed: list[Timed]
-    arrivals: dict[str, Stop]
-    departures: dict[str, Stop]
+    arrivals: dict[str, StopTime]
+    departures: dict[str, StopTime]
     price: int
 
-    def shares(self, other: "Run") -> tuple[int, int, int]:
+    def shares(self, other: "VariantRun") -> tuple[int, int, int]:
         """How many steps the two have in common at the start and at the end, and how many routes at the start."""
         own, others = ([timed.step.look for timed in run.timed] for run in (self, other))
         start = _common(own, others)
@@ -85,7 +85,7 @@ def price_of(planned: Train, variant: Variant, terms: Dispatching) -> float:
 
 def run_of(
     railway: Railway, planned: Train, variant: Variant, terms: Dispatching, known: Itinerary | None = None
-) -> Run:
+) -> VariantRun:
     short = variant.kind == "short turn"
     costs = partial(terms._costs, planned)
     run = _part(railway, variant, variant.train, costs, not short, known)
@@ -103,9 +103,9 @@ def run_of(
         else:
             rest = _part(railway, variant, variant.onward, costs, True, None)
             for own, later in ((arrivals, rest.arrivals), (departures, rest.departures)):
-                own |= {station: Stop(stop.step + len(timed), stop.after_s) for station, stop in later.items()}
+                own |= {station: StopTime(stop.step + len(timed), stop.after_s) for station, stop in later.items()}
             timed += [t._replace(step=t.step._replace(run_s=t.step.run_s + there_s)) for t in rest.timed]
-    return Run(
+    return VariantRun(
         variant, run.itinerary, run.layout, timed, arrivals, departures, round(price_of(planned, variant, terms))
     )
 
@@ -117,14 +117,14 @@ def _part(
     costs_at: Callable[[Call, bool, float], tuple[Cost, ...]],
     final: bool,
     known: Itinerary | None,
-) -> Run:
+) -> VariantRun:
     itinerary = known or itinerary_of(railway.with_trains([train]), train)
     layout = steps_of(railway, itinerary)
     steps = layout.steps
     calls_m = itinerary.path.calls_m
     costs: list[tuple[Cost, ...]] = [()] * len(steps)
-    arrivals = dict[str, Stop]()
-    departures = dict[str, Stop]()
+    arrivals = dict[str, StopTime]()
+    departures = dict[str, StopTime]()
     announced_s = [0.0] * len(steps)
     for index, (call, point) in enumerate(zip(train.calls, itinerary.calls, strict=True)):
         last = index == len(train.calls) - 1
@@ -134,10 +134,10 @@ def _part(
             announced_s[after], itinerary.not_before_s[point] + steps[after].run_s - layout.leaving_s[point]
         )
         if index:
-            arrivals[call.station] = Stop(before, after_s := layout.arriving_s[point] - steps[before].run_s)
+            arrivals[call.station] = StopTime(before, after_s := layout.arriving_s[point] - steps[before].run_s)
             costs[before] += costs_at(call, last and final, itinerary.arrival_s[point] - after_s)
         if call.stops and not last:
-            departures.setdefault(call.station, Stop(after, layout.leaving_s[point] - steps[after].run_s))
+            departures.setdefault(call.station, StopTime(after, layout.leaving_s[point] - steps[after].run_s))
     points = [step.point for step in steps]
     signals_m = np.array(itinerary.points_m)[[*itinerary.blocking.signal, -1]]
     nearest = abs(signals_m[[step.route for step in steps], None] - calls_m).argmin(axis=1)
@@ -147,4 +147,4 @@ def _part(
             steps, itinerary.leave_s[points].astype(int).tolist(), announced_s, costs, nearest.tolist(), strict=True
         )
     ]
-    return Run(variant, itinerary, layout, timed, arrivals, departures, 0)
+    return VariantRun(variant, itinerary, layout, timed, arrivals, departures, 0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ovm._compiled import Floats
 from ovm._cycle import ExpectedRun
-from ovm._dispatch.proposals.runs import Run
+from ovm._dispatch.proposals.runs import VariantRun
 from ovm._dispatch.proposals.steps import margin_s
 from ovm._railway import Railway
 
@@ -20,7 +20,7 @@ class Standing:
     """
 
     expected: ExpectedRun
-    run: Run
+    run: VariantRun
     routes: int
     step: int
     arrive_s: Floats
@@ -55,7 +55,7 @@ class Standing:
         return passing, kept
 
 
-def standings(railway: Railway, trains: Sequence[tuple[ExpectedRun, Run]], notice_s: float) -> list[Standing]:
+def standings(railway: Railway, trains: Sequence[tuple[ExpectedRun, VariantRun]], notice_s: float) -> list[Standing]:
     """Call once the cycle is resolved. Where two trains seem to have one section, the later is taken to have it."""
     found = [_standing(expected, run, notice_s) for expected, run in trains]
     owners: dict[int, tuple[float, int, int]] = {}
@@ -72,7 +72,7 @@ def standings(railway: Railway, trains: Sequence[tuple[ExpectedRun, Run]], notic
     return found
 
 
-def _standing(expected: ExpectedRun, run: Run, notice_s: float) -> Standing:
+def _standing(expected: ExpectedRun, run: VariantRun, notice_s: float) -> Standing:
     itinerary = run.itinerary
     arrive_s, leave_s = expected.unhindered_s()
     # A train with time in hand spends it, as the timetable does.

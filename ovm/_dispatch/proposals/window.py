@@ -15,7 +15,7 @@ from ovm._cycle import ExpectedRun, Outlook, Transfer
 from ovm._dispatch.model import Cost, Operation, Problem, Routes, Selection, Waiver
 from ovm._dispatch.proposals.chain import Chain, Tokens
 from ovm._dispatch.proposals.known_runs import known_runs
-from ovm._dispatch.proposals.runs import Run
+from ovm._dispatch.proposals.runs import VariantRun
 from ovm._dispatch.proposals.standing import Standing, standings
 from ovm._dispatch.proposals.terms import Dispatching
 from ovm._dispatch.proposals.variants import Variant
@@ -73,7 +73,7 @@ class Window:
         self._link_connections()
         self._link_decisions()
         self.options: list[Option] = []
-        self.places: list[list[tuple[Run, int]]] = []
+        self.places: list[list[tuple[VariantRun, int]]] = []
         self._waivers: list[Waiver] = []
         trains = [self._train(number, standing) for number, standing in enumerate(self.standings)]
         categories = {number: s.run.variant.train.category for number, s in enumerate(self.standings)}
@@ -112,7 +112,7 @@ class Window:
         op = planned[planned.index(option.fork) + 1]
         return graph.time_s(graph.node(option.train, op if op in graph.routes[option.train] else option.ops[0]))
 
-    def _other_tracks(self, expected: ExpectedRun) -> list[Run]:
+    def _other_tracks(self, expected: ExpectedRun) -> list[VariantRun]:
         is_movable = self._movable is None or expected.key in self._movable
         return known_runs(self.railway, expected, self.terms).other_tracks(self.railway) if is_movable else []
 
@@ -145,7 +145,7 @@ class Window:
                 self._tokens[self.numbers[decided.first]].until.append((decided, first_step))
                 self._tokens[self.numbers[decided.second]].at.append((decided, second_step))
 
-    def _ways_round(self, standing: Standing) -> list[Run]:
+    def _ways_round(self, standing: Standing) -> list[VariantRun]:
         """For the closures that the train would meet if it ran alone."""
         expected = standing.expected
         blocking = standing.run.itinerary.blocking
@@ -168,7 +168,9 @@ class Window:
         first_free = sum(run_m <= fixed_m for run_m in path.calls_m)
         return known_runs(self.railway, expected, self.terms).ways_round(self.railway, closed, first_free)
 
-    def _branches(self, standing: Standing, tokens: Tokens, detours: list[Run]) -> Iterator[tuple[Run, range, range]]:
+    def _branches(
+        self, standing: Standing, tokens: Tokens, detours: list[VariantRun]
+    ) -> Iterator[tuple[VariantRun, range, range]]:
         """Each other run, with its own steps and the planned ones that those replace."""
         base = standing.run
         turns = self._turns.get(standing.expected.key, ())

@@ -31,7 +31,7 @@ class Decided(NamedTuple):
     second_entry: int
 
 
-class Order:
+class TrainOrder:
     """The order of one cycle. It is worked out on construction."""
 
     def __init__(self, railway: Railway, fleet: Fleet, decisions: Sequence[Decision]) -> None:
