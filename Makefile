@@ -13,6 +13,7 @@ test: .venv/tests
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 cycle-kernels: .venv/product
+	$(BIN)/python -c 'from ovm._compiled import load_all; load_all()'
 	$(BIN)/ovm demo --json >/dev/null
 
 search-kernels: .venv/product

@@ -24,7 +24,6 @@ _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
 _STORED = {"bool": _BYTE, "int32": _INT32, "int64": _INT64, "float32": ir.FloatType(), "float64": ir.DoubleType()}
 _SINGLE = Number("float32")
-_DOUBLE = Number("float64")
 _LENGTH_AT = 8
 _CAPACITY_AT = 12
 _MOST_ROWS = 2**31 - 1
@@ -97,13 +96,21 @@ def _cell(builder: Any, address: Any, stored: Any, offset: int = 0) -> Any:
     return builder.bitcast(builder.gep(address, [_INT64(offset)]), stored.as_pointer())
 
 
-def _load(context: Any, builder: Any, kind: Kind, address: Any) -> Any:
+def _tagged(builder: Any, access: Any, tag: str) -> Any:
+    """Tells LLVM that accesses with different tags never touch the same memory, so it can keep fields in registers."""
+    module = builder.module
+    own = module.add_metadata([tag, module.add_metadata(["records"]), _INT64(0)])
+    access.set_metadata("tbaa", module.add_metadata([own, own, _INT64(0)]))
+    return access
+
+
+def _load(context: Any, builder: Any, kind: Kind, address: Any, tag: str = "row") -> Any:
     if isinstance(kind, Number):
-        value = builder.load(_cell(builder, address, _STORED[kind.dtype]))
+        value = _tagged(builder, builder.load(_cell(builder, address, _STORED[kind.dtype])), tag)
         return context.cast(builder, value, _stored_type(kind), type_of(kind))
     if not isinstance(kind, Pointer):
         return address
-    target = builder.load(_cell(builder, address, _ADDRESS))
+    target = _tagged(builder, builder.load(_cell(builder, address, _ADDRESS)), tag)
     if not kind.is_optional:
         return target
     optional = context.make_helper(builder, type_of(kind))
@@ -116,12 +123,13 @@ def _stored_type(kind: Number) -> Any:
     return types.uint8 if kind.dtype == "bool" else getattr(types, kind.dtype)
 
 
-def _store(context: Any, builder: Any, kind: Kind, address: Any, value: Any) -> None:
+def _store(context: Any, builder: Any, kind: Kind, address: Any, value: Any, tag: str = "row") -> None:
     if isinstance(kind, Number):
         narrow = context.cast(builder, value, type_of(kind), _stored_type(kind))
-        builder.store(narrow, _cell(builder, address, _STORED[kind.dtype]))
+        _tagged(builder, builder.store(narrow, _cell(builder, address, _STORED[kind.dtype])), tag)
     elif isinstance(kind, Pointer):
-        builder.store(_target(context, builder, type_of(kind), value), _cell(builder, address, _ADDRESS))
+        target = _target(context, builder, type_of(kind), value)
+        _tagged(builder, builder.store(target, _cell(builder, address, _ADDRESS)), tag)
     else:
         cgutils.raw_memmove(builder, address, value, _INT64(1), size_of(kind))
 
@@ -135,11 +143,11 @@ def _target(context: Any, builder: Any, own: Any, value: Any) -> Any:
 
 
 def _length(builder: Any, table: Any) -> Any:
-    return builder.sext(builder.load(_cell(builder, table, _INT32, _LENGTH_AT)), _INT64)
+    return builder.sext(_tagged(builder, builder.load(_cell(builder, table, _INT32, _LENGTH_AT)), "length"), _INT64)
 
 
 def _row(builder: Any, kind: Kind, table: Any, index: Any) -> Any:
-    first = builder.load(_cell(builder, table, _ADDRESS))
+    first = _tagged(builder, builder.load(_cell(builder, table, _ADDRESS)), "address")
     return builder.gep(first, [builder.mul(index, _INT64(size_of(kind)))])
 
 
@@ -194,12 +202,19 @@ class _Fields(templates.AttributeTemplate):  # type: ignore[misc]
         return field and type_of(field.kind)
 
 
+def _base(context: Any, builder: Any, own: RecordType, address: Any) -> Any:
+    """The first field, from which the relative ones count."""
+    return _get_field(context, builder, own, address, next(iter(RECORDS[own.record].layout)))
+
+
 def _get_field(context: Any, builder: Any, own: RecordType, address: Any, name: str) -> Any:
     field = RECORDS[own.record].layout[name]
     cell = builder.gep(address, [_INT64(field.offset)])
     if field.kind == RELATIVE:
-        return builder.fadd(_load(context, builder, _DOUBLE, address), _load(context, builder, _SINGLE, cell))
-    return _load(context, builder, field.kind, cell)
+        return builder.fadd(
+            _base(context, builder, own, address), _load(context, builder, _SINGLE, cell, f"{own}.{name}")
+        )
+    return _load(context, builder, field.kind, cell, f"{own}.{name}")
 
 
 def _set_field(context: Any, builder: Any, call: Any, values: Any, name: str) -> None:
@@ -209,9 +224,11 @@ def _set_field(context: Any, builder: Any, call: Any, values: Any, name: str) ->
     value = context.cast(builder, value, given, type_of(field.kind))
     cell = builder.gep(address, [_INT64(field.offset)])
     if field.kind == RELATIVE:
-        _store(context, builder, _SINGLE, cell, builder.fsub(value, _load(context, builder, _DOUBLE, address)))
+        _store(
+            context, builder, _SINGLE, cell, builder.fsub(value, _base(context, builder, own, address)), f"{own}.{name}"
+        )
     else:
-        _store(context, builder, field.kind, cell, value)
+        _store(context, builder, field.kind, cell, value, f"{own}.{name}")
 
 
 imputils.lower_getattr_generic(RecordType)(_get_field)

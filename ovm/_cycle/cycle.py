@@ -85,19 +85,24 @@ class Cycle:
                 job()
 
     def resolve(self) -> None:
+        """Holds every train for which a conflict calls, whether or not that does harm."""
+        self._hold()
+        find_unresolved(self.fleet)
+
+    def settle(self) -> None:
+        """Resolves, takes back the holds that would do harm, and resolves again."""
+        self._hold()
+        if reconsider(self.fleet):
+            self._hold()
+        find_unresolved(self.fleet)
+
+    def _hold(self) -> None:
         """A train that is held makes its connections later, and those may hold other trains in turn."""
         resolve(self.fleet)
         for _ in range(_RULE_ROUNDS):
             if not apply_rules(self.scene):
                 break
             resolve(self.fleet)
-        find_unresolved(self.fleet)
-
-    def settle(self) -> None:
-        """Resolves, takes back the holds that would do harm, and resolves again."""
-        self.resolve()
-        if reconsider(self.fleet):
-            self.resolve()
 
     def advise(self) -> None:
         if self.fleet.conditions.learnt.usual_s:

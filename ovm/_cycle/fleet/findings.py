@@ -66,7 +66,7 @@ def conflicts_of(tables: Sequence[Table[Finding]], keys: Sequence[str], name: Ca
     filled = [table.view() for table in tables if len(table)]
     if not filled:
         return Later(tuple)
-    return Later(_Packed(np.concatenate(filled), keys, name))
+    return Later(_Packed(np.concatenate(filled), keys, name).conflicts)
 
 
 class _Packed(NamedTuple):
@@ -74,7 +74,7 @@ class _Packed(NamedTuple):
     keys: Sequence[str]
     name: Callable[[int], str]
 
-    def __call__(self) -> tuple[Conflict, ...]:
+    def conflicts(self) -> tuple[Conflict, ...]:
         return _conflicts(*self)
 
     def __reduce__(self) -> tuple[object, ...]:

@@ -135,6 +135,9 @@ class Inherited(Record):
     point: int
     start: int
     stop: int
+    read_from: int
+    read_to: int
+    """The rows that the last of those holds has."""
 
 
 @record

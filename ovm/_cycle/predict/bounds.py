@@ -77,9 +77,10 @@ def complete(train: Forecast, trace: Table[Traced]) -> None:
     if train.standstill.is_standing:
         # The track behind a standing train was cleared before it stopped, however new its last report is.
         reported_s = min(reported_s, train.standstill.stood_s)
+    pace = 1 / max(at.speed_mps, SLOW_MPS)
     for number in range(at.point + 1):
         traced = trace[number]
-        traced.arrive_s = reported_s - (at.run_m - train.points[number].run_m) / max(at.speed_mps, SLOW_MPS)
+        traced.arrive_s = reported_s - (at.run_m - train.points[number].run_m) * pace
         if number < at.point or not at.is_waiting:
             traced.leave_s = traced.arrive_s
     trace[-1].arrive_s = trace[train.destination].leave_s

@@ -120,6 +120,8 @@ def size_buffers(train: Forecast, whole_s: float) -> None:
 @routine
 def buffer_at_s(doubt: Doubt, ahead_s: float) -> float:
     if ahead_s < _LASTING_S:
-        return doubt.near_buffer_s + (doubt.slipped_buffer_s - doubt.near_buffer_s) * (max(ahead_s, 0.0) / _LASTING_S)
-    share = (min(ahead_s, _FAR_S) - _LASTING_S) / (_FAR_S - _LASTING_S)
+        return doubt.near_buffer_s + (doubt.slipped_buffer_s - doubt.near_buffer_s) * max(ahead_s, 0.0) * (
+            1 / _LASTING_S
+        )
+    share = (min(ahead_s, _FAR_S) - _LASTING_S) * (1 / (_FAR_S - _LASTING_S))
     return doubt.slipped_buffer_s + (doubt.far_buffer_s - doubt.slipped_buffer_s) * share

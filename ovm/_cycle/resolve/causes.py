@@ -53,21 +53,16 @@ def _decides(train: Forecast, hold: Hold, point: int) -> bool:
 @routine
 def begin_lists(fleet: Fleet) -> None:
     """Before the first `list_causes` for a train."""
-    fleet.resolution.inherited.point = 0
-    fleet.resolution.inherited.start = 0
-    fleet.resolution.inherited.stop = 0
+    inherited = fleet.resolution.inherited
+    inherited.point = 0
+    inherited.start = len(fleet.causes)
+    inherited.stop = inherited.start
+    inherited.read_from = -1
 
 
 @routine
-def list_causes(fleet: Fleet, train: Forecast, point: int) -> int:
-    """Begins a list with the holds that decide when a train reaches a point. Gives where it starts.
-
-    In a queue, each hold has nearly the causes of the one before. So a list begins with what the last one inherited
-    from the train's earlier holds, and takes on only the causes of those that lie between the two points.
-    """
+def _copy_inherited(fleet: Fleet) -> None:
     inherited = fleet.resolution.inherited
-    if point < inherited.point:
-        begin_lists(fleet)
     start = len(fleet.causes)
     fleet.causes.resize(start + inherited.stop - inherited.start)
     place = start
@@ -75,19 +70,46 @@ def list_causes(fleet: Fleet, train: Forecast, point: int) -> int:
         cause.train.routes[cause.route].listed_at = place
         fleet.causes[place] = cause
         place += 1
+    inherited.start = start
+
+
+@routine
+def _inherit(fleet: Fleet, hold: Hold) -> None:
+    """Adds a hold's causes, but for those that it shares with the hold before."""
+    inherited = fleet.resolution.inherited
+    first = inherited.read_to if hold.causes_from == inherited.read_from else hold.causes_from
+    for cause in fleet.causes.between(first, hold.causes_to):
+        _add(fleet, inherited.start, cause.train, cause.route, cause.by_slowing)
+    inherited.read_from = hold.causes_from
+    inherited.read_to = max(first, hold.causes_to)
+
+
+@routine
+def list_causes(fleet: Fleet, train: Forecast, point: int) -> int:
+    """Lists the holds that decide when a train reaches a point, at the end of `Fleet.causes`. Gives where they start.
+
+    In a queue, each hold has nearly the causes of the one before. So a list begins with what the last one inherited
+    from the train's earlier holds, and takes on only the causes of those that lie between the two points. Lists differ
+    also in which holds slow the train. A train that is left alone is slowed by none, so its last list just goes on.
+    """
+    inherited = fleet.resolution.inherited
+    if point < inherited.point:
+        begin_lists(fleet)
+    listed_to = inherited.point if train.holds.is_left_alone else 0
+    if not train.holds.is_left_alone:
+        _copy_inherited(fleet)
     for hold in train.holds.for_routes:
         if inherited.point <= hold.point < point and _decides(train, hold, point):
-            add_causes_of(fleet, start, hold)
+            _inherit(fleet, hold)
     inherited.point = point
-    inherited.start = start
     inherited.stop = len(fleet.causes)
     for hold in train.holds.for_routes:
-        if _decides(train, hold, point):
+        if hold.point >= listed_to and _decides(train, hold, point):
             train.routes[hold.route].is_a_cause = True
-            _add(fleet, start, train, hold.route, point <= train.routes[hold.route].signal)
+            _add(fleet, inherited.start, train, hold.route, point <= train.routes[hold.route].signal)
             if hold.point >= point:
-                add_causes_of(fleet, start, hold)
-    return start
+                add_causes_of(fleet, inherited.start, hold)
+    return inherited.start
 
 
 @routine

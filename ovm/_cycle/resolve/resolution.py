@@ -233,12 +233,15 @@ def resolve(fleet: Fleet) -> None:
             if fleet.precedences[number].due_s == time_s:
                 stepped = number
                 resolve_step(fleet, fleet.precedences[number])
+        if stepped >= 0 and fleet.precedences[stepped].follower.holds.is_changed:
+            stepped = -1
         for train in changed:
             train.holds.is_changed = False
             update(train)
         for train in changed:
             _review_all_of(fleet, train)
         changed.clear()
+        # A step that broke a loop may have changed neither of its own two trains.
         if stepped >= 0:
             _review(fleet, fleet.precedences[stepped])
 
