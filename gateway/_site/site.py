@@ -188,7 +188,7 @@ class Site:
         return None if time_s is None else self._local(time_s).isoformat(timespec="milliseconds")
 
     def clock(self, time_s: float | None) -> str:
-        return "–" if time_s is None else self._local(round(time_s)).strftime("%H:%M:%S")
+        return "–" if time_s is None else self._local(round(round(time_s, 3))).strftime("%H:%M:%S")
 
     def _local(self, time_s: float) -> dt.datetime:
         return dt.datetime.fromtimestamp(time_s, self.zone)

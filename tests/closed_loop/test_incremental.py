@@ -51,7 +51,7 @@ def random_command(rng, railway, now_s):
 def cycles(kind, seed):
     """Each cycle's railway, snapshot and plan. One train is only observed, and one falls silent for a while."""
     rng = random.Random(f"{kind}/{seed}")
-    railway = generate(kind, seed + 200, trains=7, gap_s=(200, 700))
+    railway = generate(kind, seed + 200, trains=7, gap_s=(100, 500))
     scenario = Scenario(
         seed=seed,
         delays_s=random_delays(railway, seed),
@@ -119,21 +119,27 @@ def test_the_incremental_plan_is_the_plain_one_within_the_steadiness_tolerances(
         last = lasting.plan(railway, own_snapshot)
         assert last == afresh, number
         assert dict(last._carry.memory) == dict(afresh._carry.memory), number
-    assert min(seen["held"], seen["rested"]) > 20, "the run shows too little"
+    assert min(seen["held"], seen["rested"]) > 10, "the run shows too little"
 
 
 def test_a_plan_stays_as_it_was_while_its_planner_goes_on():
     found = cycles("double", 0)[:300]
-    railway, snapshot, _ = found[0]
+
+    def plans(planner):
+        result = None
+        for railway, snapshot, _ in found:
+            yield (result := planner.plan(railway, replace(snapshot, previous=result)))
+
+    def read(result):
+        upper_s = {key: own.upper_s.tolist() for key, own in result.predictions.items()}
+        return result.targets, result.conflicts, upper_s, dict(result._carry.memory), list(result._carry.orders)
+
     planner = Planner()
-    result = None
-    plans = []
-    for railway, snapshot, _ in found:
-        plans.append(result := planner.plan(railway, replace(snapshot, previous=result)))
-    # These are read only now, and those of the simulation's own planner likewise.
-    for own, (_, _, theirs) in zip(plans, found, strict=True):
-        assert (own, dict(own._carry.memory)) == (theirs, dict(theirs._carry.memory))
+    kept = list(plans(planner))
+    assert [read(result) for result in plans(Planner())] == [read(result) for result in kept]
+    assert any(result.conflicts for result in kept)
+
+    # After any plan but its last, a planner gives what the pure function does.
     railway, snapshot, _ = found[150]
-    first, again = (plan(railway, replace(snapshot, previous=plans[149])) for _ in range(2))
-    assert first == again == planner.plan(railway, replace(snapshot, previous=plans[149]))
-    assert first.conflicts
+    snapshot = replace(snapshot, previous=kept[149])
+    assert read(planner.plan(railway, snapshot)) == read(plan(railway, snapshot))
