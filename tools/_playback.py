@@ -112,6 +112,9 @@ class Playback:
     async def command(self, command: Command, who: str) -> Order:
         return self._reel.command(command, who)
 
+    async def saved(self) -> None:
+        """It has no state file."""
+
     def playing(self) -> Playing:
         reel = self._reel
         end_s = max(reel.end_s, reel.time_s)

@@ -1,6 +1,6 @@
 """Capture files: reading what tcpdump and Wireshark write, recording, and replay. docs/capture.md is the manual."""
 
-from gateway._capture.notes import FORMAT, NOTES, Allowed, AnyNote, Commanded, Observed, Rekeyed, Start, Step
+from gateway._capture.notes import FORMAT, NOTES, Allowed, AnyNote, ClockSet, Commanded, Observed, Rekeyed, Start, Step
 from gateway._capture.reader import INBOUND, Capture, CaptureError, Note, Packet
 from gateway._capture.recorder import Recorder
 
@@ -12,6 +12,7 @@ __all__ = [
     "AnyNote",
     "Capture",
     "CaptureError",
+    "ClockSet",
     "Commanded",
     "Note",
     "Observed",

@@ -10,8 +10,8 @@ from pydantic import ConfigDict, Field, TypeAdapter
 from gateway._ground import Checkpoint, Delivery, Order
 from gateway._sfera import Sessions
 
-FORMAT = 2
-"""Format 1 is the same without observations."""
+FORMAT = 3
+"""Format 2 is the same without steps of the clock, and format 1 without observations as well."""
 
 Allowed = Mapping[int, tuple[str, ...]] | None
 """The train patterns of each unit that has a key; None where nothing is signed."""
@@ -65,7 +65,17 @@ class Observed:
     delivery: Delivery
 
 
-AnyNote = Start | Step | Commanded | Rekeyed | Observed
+@dataclass(frozen=True, kw_only=True)
+class ClockSet:
+    """The clock has jumped by `by_s`, to `time_s`. That has put the orders in `revived` back in force."""
+
+    note: Literal["clock"] = "clock"
+    time_s: _Time
+    by_s: float
+    revived: tuple[Order, ...] = ()
+
+
+AnyNote = Start | Step | Commanded | Rekeyed | Observed | ClockSet
 NOTES: TypeAdapter[AnyNote] = TypeAdapter(
     Annotated[AnyNote, Field(discriminator="note")], config=ConfigDict(ser_json_inf_nan="constants")
 )

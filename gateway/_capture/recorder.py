@@ -1,40 +1,55 @@
-"""Writes pcapng. When a file is full, it is renamed with a number and a new one begins."""
+"""Makes the blocks of a pcapng recording without waiting for anything. `flush` writes them, in any one thread.
 
-import re
+A file is a whole record of what happened up to its end. So once a block is lost, nothing is added until `rotate`.
+"""
+
 import struct
+from collections import deque
+from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway._capture import reader
+from gateway._capture.files import Files
 from gateway._capture.notes import NOTES, AnyNote
 from gateway._capture.packets import EXPORTED, RAW_IP, exported, raw_ip
 from gateway._ground import Address, is_topic
 
+MAX_WAITING_BYTES = 64 << 20
 _SNAP_BYTES = 1400
 """Enough to show that a datagram was too long."""
 
 
+class _NewFile(NamedTuple):
+    deletes_oldest: bool
+
+
 class Recorder:
-    """A file that exists already is numbered like a full one. Of the numbered files the newest `keep` stay."""
+    """Raises OSError on construction. With no `limit_bytes` there is only one file, in place of any of its name."""
 
     def __init__(self, path: Path, limit_bytes: float = 100e6, keep: int = 20) -> None:
-        if limit_bytes < float("inf") and path.is_file():
-            with path.open("rb") as file:
-                if file.read(4) not in (b"", reader.SECTION.to_bytes(4)):
-                    raise FileExistsError("it exists, and is no recording")
-        self._path = path
+        self.numbered = limit_bytes < float("inf")
+        self.files = Files(path, keep if self.numbered else None)
+        self.fault = ""
+        """Why the present file has ended early."""
         self._limit_bytes = limit_bytes
-        self._keep = keep
+        self._waiting: deque[bytes | _NewFile] = deque()
+        self._made_bytes = 0
+        self._flushed_bytes = 0
+        self._file_bytes = 0
         self._exports = False
         """Whether this file has its second interface, which is for MQTT."""
-        self._open()
+        self._begin()
 
     @property
     def full(self) -> bool:
-        return self._written >= self._limit_bytes
+        return self._file_bytes >= self._limit_bytes
 
     def rotate(self) -> None:
-        self._file.close()
-        self._open()
+        # On a disk that stays full, each try would otherwise cost an older recording.
+        self._waiting.append(_NewFile(deletes_oldest=not self.fault))
+        self.fault = ""
+        self._begin()
 
     def datagram(
         self, time_s: float, source: Address, destination: Address, data: bytes, inbound: bool, comment: str = ""
@@ -54,29 +69,46 @@ class Recorder:
         self._block(reader.NOTE, _padded(reader.NOTE_MAGIC + NOTES.dump_json(note), b" "))
 
     def flush(self) -> None:
-        self._file.flush()
+        """Raises OSError for as long as there is a `fault`."""
+        try:
+            blocks: list[bytes] = []
+            for _ in range(len(self._waiting)):
+                if isinstance(item := self._waiting.popleft(), bytes):
+                    blocks.append(item)
+                    self._flushed_bytes += len(item)
+                else:
+                    self.files.write(b"".join(blocks))
+                    blocks.clear()
+                    self.files.next(item.deletes_oldest)
+            self.files.write(b"".join(blocks))
+        except OSError as error:
+            self.fault = error.strerror or str(error)
+            with suppress(OSError):
+                self.files.close()
+        if self.fault:
+            raise OSError(self.fault)
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self.flush()
+        finally:
+            self.files.close()
 
-    def _open(self) -> None:
-        path = self._path
-        if self._limit_bytes < float("inf") and path.is_file() and path.stat().st_size:
-            pattern = re.compile(rf"{re.escape(path.stem)}\.(\d{{5,}}){re.escape(path.suffix)}")
-            found = (pattern.fullmatch(other.name) for other in path.parent.iterdir())
-            numbered = sorted((int(match[1]), match[0]) for match in found if match)
-            path.rename(path.with_name(f"{path.stem}.{numbered[-1][0] + 1 if numbered else 1:05}{path.suffix}"))
-            for _, name in numbered[: max(len(numbered) + 1 - self._keep, 0)]:
-                path.with_name(name).unlink()
-        self._file = path.open("wb")
-        self._written = 0
+    def _begin(self) -> None:
+        self._file_bytes = 0
         self._exports = False
         self._block(reader.SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + _option(4, b"OVM") + bytes(4))
         self._block(reader.INTERFACE, struct.pack("<HHI", RAW_IP, 0, 0))
 
     def _block(self, kind: int, body: bytes) -> None:
-        size = struct.pack("<I", len(body) + 12)
-        self._written += self._file.write(struct.pack("<I", kind) + size + body + size)
+        if self._made_bytes - self._flushed_bytes > MAX_WAITING_BYTES:
+            self.fault = self.fault or f"the disk has fallen {MAX_WAITING_BYTES >> 20} MB behind"
+        if not self.fault:
+            size = struct.pack("<I", len(body) + 12)
+            block = struct.pack("<I", kind) + size + body + size
+            self._made_bytes += len(block)
+            self._file_bytes += len(block)
+            self._waiting.append(block)
 
 
 def _padded(data: bytes, filler: bytes = b"\0") -> bytes:

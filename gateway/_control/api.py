@@ -187,6 +187,7 @@ class Control:
         if (alarm := self._alarms.acknowledge(_whole("the id", request.match_info["id"]), who)) is None:
             raise _RefusedError(404, "there is no such alarm")
         self._stale_s = 0.0
+        await self.desk.service.saved()
         return alarm
 
     async def _caller(self, request: web.Request) -> views.Caller:

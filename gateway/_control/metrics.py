@@ -49,7 +49,8 @@ class Metrics(Collector):
         cycles = self._service.cycles
         ground = gateway.ground
         plan = gateway.ground.plan
-        penalty = gateway.regulator.penalty(self._service.now_s()) if gateway.regulator else 0
+        penalty = gateway.regulator.penalty() if gateway.regulator else 0
+        dropped = gateway.store.writer.dropped if gateway.store else 0
         datagrams = CounterMetricFamily(
             "ovm_datagrams", "Datagrams and SFERA messages by what became of them", labels=["verdict"]
         )
@@ -70,6 +71,8 @@ class Metrics(Collector):
             ("cycles_failed", "Cycles that gave no plan", cycles.failed),
             ("cycles_skipped", "Cycles left out because the one before overran", cycles.skipped),
             ("sfera_dropped", "Messages that the broker did not take in time", gateway.dropped),
+            ("sfera_unread", "Messages from the broker that came faster than they were read", gateway.unread),
+            ("history_dropped", "Plans and actual times for which the state file was away too long", dropped),
             ("searches", "Searches for proposals that gave an answer", self._service.searches.done),
             ("searches_failed", "Searches for proposals that gave none", self._service.searches.failed),
         ):

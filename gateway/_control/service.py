@@ -26,6 +26,8 @@ class Service(Protocol):
 
     async def command(self, command: Command, who: str) -> Order: ...
 
+    async def saved(self) -> None: ...
+
 
 @runtime_checkable
 class Player(Protocol):

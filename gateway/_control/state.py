@@ -65,7 +65,7 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
         playing=service.playing() if isinstance(service, Player) else None,
         search=search_view(desk),
         proposals=proposal_views(desk),
-        regulation=_regulation(desk, now_s),
+        regulation=_regulation(desk),
         feeds=feed_views(desk),
         trains=rows,
         conflicts=conflicts,
@@ -73,12 +73,12 @@ async def state(desk: Desk, alarms: list[views.Alarm]) -> views.State:
     )
 
 
-def _regulation(desk: Desk, now_s: float) -> views.RegulationView | None:
+def _regulation(desk: Desk) -> views.RegulationView | None:
     if (regulator := desk.service.gateway.regulator) is None:
         return None
     regime = regulator.book.regime
     return views.RegulationView(
-        penalty=round(regulator.penalty(now_s), 2) if regime else None,
+        penalty=round(regulator.penalty(), 2) if regime else None,
         currency=regime.currency if regime else "",
         sets={section: change.set_name for section, change in regulator.ledger.switches.items()},
     )

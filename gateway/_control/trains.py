@@ -191,7 +191,7 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     told = link.advice if link else None
     row = train_row(desk, key, now_s)
     return views.TrainView(
-        priority=_priority(desk, row, now_s),
+        priority=_priority(desk, row),
         routes=[] if prediction is None else list(islice(_routes(desk, railway.paths[key], prediction), _MOST_ROUTES)),
         speed_advice=views.SpeedView(action=told.action, speed_kmh=round(told.speed_mps * 3.6), until_m=told.until_m)
         if told
@@ -206,11 +206,11 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     )
 
 
-def _priority(desk: Desk, row: views.TrainRow, now_s: float) -> views.PriorityView | None:
+def _priority(desk: Desk, row: views.TrainRow) -> views.PriorityView | None:
     if (regulator := desk.service.gateway.regulator) is None:
         return None
     section, standing = regulator.standing(row.key, row.run_m)
-    penalty = round(regulator.penalty(now_s, row.key), 2) if regulator.rater else None
+    penalty = round(regulator.penalty(row.key), 2) if regulator.rater else None
     return views.PriorityView(value=standing.value, section=section, why=standing.why, penalty=penalty)
 
 
@@ -235,7 +235,9 @@ def place_name(railway: Railway, key: str, run_m: float) -> str:
     return "–".join(railway.infrastructure.station_name(train.calls[i].station) for i in near[:1] or (after - 1, after))
 
 
-def conflict_views(desk: Desk, among: Container[str] | None = None) -> Iterator[views.ConflictView]:
+def conflict_views(
+    desk: Desk, among: Container[str] | None = None, only_unresolved: bool = False
+) -> Iterator[views.ConflictView]:
     """The first conflict of each pair of trains: the unresolved ones, and then the soonest."""
     ground = desk.service.gateway.ground
     railway = ground.railway
@@ -243,7 +245,8 @@ def conflict_views(desk: Desk, among: Container[str] | None = None) -> Iterator[
     if plan is None:
         return
     seen: set[frozenset[str]] = set()
-    for conflict in (*plan.unresolved, *sorted(plan.conflicts, key=lambda conflict: conflict.start_s)):
+    others = [] if only_unresolved else sorted(plan.conflicts, key=lambda conflict: conflict.start_s)
+    for conflict in (*plan.unresolved, *others):
         if among is not None and conflict.second not in among:
             continue
         keys = [key for key in (conflict.first, conflict.second) if key]

@@ -14,6 +14,7 @@ from gateway._ground.book import (
     View,
 )
 from gateway._ground.checkpoints import Checkpoint, checkpoint, resume
+from gateway._ground.clock_steps import follow_clock
 from gateway._ground.commands import Accept, AddTrain, Command, CommandError, Order, Reject, Reload, Visit, Withdraw
 from gateway._ground.directory import nearest
 from gateway._ground.endings import Succession
@@ -95,6 +96,7 @@ __all__ = [
     "checkpoint",
     "first_seen",
     "fitted_trains",
+    "follow_clock",
     "interpret",
     "is_topic",
     "kind_of",

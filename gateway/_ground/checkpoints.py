@@ -40,6 +40,7 @@ class Checkpoint:
     newcomers: tuple[str, ...] = ()
     doubted: Mapping[str, tuple[TrainState, ...]] = field(default_factory=dict)
     cancelled: Mapping[str, str] = field(default_factory=dict)
+    last_plan_s: float = 0.0
 
 
 def checkpoint(ground: Ground) -> Checkpoint:
@@ -66,6 +67,7 @@ def checkpoint(ground: Ground) -> Checkpoint:
         newcomers=tuple(sorted(ground.endings.newcomers)),
         doubted=ground.tracker.doubted,
         cancelled=ground.cancelled,
+        last_plan_s=ground.units.last_plan_s,
     )
 
 
@@ -80,6 +82,7 @@ def resume(ground: Ground, saved: Checkpoint) -> None:
     trains = ground.railway.trains
     ground.units.known = dict(saved.units)
     ground.units.floor_s = saved.floor_s
+    ground.units.last_plan_s = saved.last_plan_s
     ground.refused_s = dict(saved.refused_s)
     ground.links.by_train = {
         key: link for key, link in saved.links.items() if key in trains and link.unit in saved.units

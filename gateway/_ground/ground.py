@@ -25,7 +25,7 @@ from gateway._ground.observer import Observer
 from gateway._ground.operations import Operations
 from gateway._ground.sfera_terms import Terms
 from gateway._ground.tracker import Rejection, Tracker
-from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit, Units
+from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Units
 from gateway._wire import Frame, MalformedError, Refusal, RefusalCode, Report, SignOff, decode
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
 from ovm._cycle import Carry, Lateness
@@ -286,6 +286,8 @@ class Ground:
         unit.train = key
         if self.endings.heard(key, last, now_s):
             self._hurry(now_s)
+        if key in self.operations.withheld:
+            return self.links.end(frame, unit, address, now_s)
         return self.links.tell(key, now_s) if report.plan != link.plan else []
 
     def _refuse(self, frame: Frame, code: RefusalCode, address: Address, now_s: float) -> list[Datagram]:
@@ -293,9 +295,19 @@ class Ground:
         if (last_s is not None and now_s - last_s < _REFUSAL_GAP_S) or len(self.refused_s) >= MAX_UNITS:
             return []
         self.refused_s[address] = now_s
-        unit = self.units.known.get(frame.unit) or Unit(newest_s=0.0)
+        unit = self.units.known.get(frame.unit) or self.units.newcomer(0.0, now_s)
         refusal = Refusal(code=code, refused_sequence=frame.sequence)
-        return [self.links.send(frame.unit, unit, frame.train, refusal, address, now_s)]
+        answers = [self.links.send(frame.unit, unit, frame.train, refusal, address, now_s)]
+        if code is RefusalCode.UNKNOWN_TRAIN:
+            # Its train may have been cancelled, and the datagram that ended its plan may have been lost.
+            answers += self.links.end(frame, unit, address, now_s)
+        return answers
+
+    def start_afresh(self, now_s: float) -> None:
+        """Drops the plan, and asks for another at once."""
+        self.plan = None
+        self.untold.clear()
+        self.wants_cycle_s = self._rested_s = now_s
 
     def _hurry(self, now_s: float, after_s: float = 0.0) -> None:
         if self._rested_s is None:
@@ -373,6 +385,7 @@ class Ground:
                 else targets != link.targets
             )
             link.advice = advice
+            link.planned_s = now_s
             link.targets = targets if changed or link.wants_advice else link.targets
             if changed:
                 self.links.renew(link, targets, now_s)

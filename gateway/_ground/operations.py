@@ -6,6 +6,7 @@ routed      with the diversion that its reports have shown, and at the platform 
 announced   with delays and dwells
 """
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -29,6 +30,8 @@ class Operations:
         self.timetable = self.railway = timetable
         self.standing = standing
         self.orders: dict[int, Order] = {}
+        self.lapsed: deque[Order] = deque(maxlen=MAX_ORDERS)
+        """Those that have run out last. The clock by which they did may turn out to be wrong."""
         self.last_id = 0
         self.diversions: dict[str, tuple[Call, ...]] = {}
         """What reports have shown. Each includes what had been decided for its train."""
@@ -58,9 +61,14 @@ class Operations:
 
     def expire(self, now_s: float) -> bool:
         """Whether any order has ended."""
-        count = len(self.orders)
-        self.orders = {number: order for number, order in self.orders.items() if order.until_s > now_s}
-        return len(self.orders) < count
+        ended = [order for order in self.orders.values() if order.until_s <= now_s]
+        for order in ended:
+            self.lapsed.append(self.orders.pop(order.id))
+        return bool(ended)
+
+    def revive(self, orders: Iterable[Order]) -> None:
+        self.orders = dict(sorted((self.orders | {order.id: order for order in orders}).items()))
+        self.lapsed = deque((order for order in self.lapsed if order.id not in self.orders), MAX_ORDERS)
 
     def planned(self, key: str) -> Train:
         return self._added.get(key) or self.timetable.trains[key]

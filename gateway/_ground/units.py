@@ -12,6 +12,7 @@ MAX_AHEAD_S = 10.0
 MAX_UNITS = 100_000
 REPORTS_PER_S = 20.0
 BURST = 100.0
+_SET_BACK_S = 0.5
 FIRST_SFERA_UNIT = 5_000_000_001
 """Above any id that EETROP can carry. Such a unit has no key: the broker vouches for it."""
 
@@ -46,6 +47,8 @@ class Units:
         self.known: dict[int, Unit] = {}
         self.floor_s = -math.inf
         """Frames up to this time may have been accepted before a restart."""
+        self.last_plan_s = 0.0
+        """The latest frame time of any plan. It is ahead of the clock only if that has been set back."""
 
     def key(self, unit: int) -> bytes | None:
         return None if self.permits is None else self.permits[unit].key
@@ -72,10 +75,14 @@ class Units:
 
     def accept(self, frame: Frame, now_s: float) -> Unit:
         if (unit := self.known.get(frame.unit)) is None:
-            unit = self.known[frame.unit] = Unit(newest_s=frame.time_s)
+            unit = self.known[frame.unit] = self.newcomer(frame.time_s, now_s)
         unit.newest_s = frame.time_s
         unit.full_s = max(unit.full_s, now_s) + 1 / REPORTS_PER_S
         return unit
+
+    def newcomer(self, newest_s: float, now_s: float) -> Unit:
+        """It may still have a plan from before the clock was set back, and would take none with an earlier time."""
+        return Unit(newest_s=newest_s, plan_s=self.last_plan_s if self.last_plan_s > now_s + _SET_BACK_S else 0.0)
 
     def forget(self, before_s: float) -> None:
         self.known = {number: unit for number, unit in self.known.items() if unit.newest_s >= before_s}

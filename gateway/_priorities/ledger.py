@@ -136,6 +136,8 @@ class Ledger:
         """All that is done inside happens, or none of it. Raises RuleError if it breaks a norm."""
         self.database.execute("SAVEPOINT together")
         try:
+            # A transaction that reads first cannot wait for another writer. It fails at once.
+            self.database.execute("UPDATE regulation SET acting = acting")
             yield
             if (breach := self.breach()) is not None:
                 raise RuleError(breach)

@@ -1,19 +1,16 @@
-"""Keeps a running gateway's priorities: tells the state file what happens, and the search what is in force."""
+"""Keeps a running gateway's priorities: tells the register what happens, and the search what is in force."""
 
-import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from zoneinfo import ZoneInfo
 
 from gateway._ground import Book, DisruptionKind, Event, Ground, Passage
 from gateway._priorities.ledger import Ledger, Standing
-from gateway._priorities.loading import load, names_of
-from gateway._priorities.rating import Rater, Rating
-from gateway._priorities.rules import bounded
+from gateway._priorities.loading import names_of
+from gateway._priorities.rating import Rater
+from gateway._priorities.register import Disruption, Register
 from ovm import Closure, Connection, Railway, Restriction
 from ovm._dispatch import Priorities, section_at, spans
-
-_INSERT = f"INSERT OR IGNORE INTO ratings ({', '.join(Rating._fields)}) VALUES (?{', ?' * (len(Rating._fields) - 1)})"
 
 
 def in_force(
@@ -44,21 +41,20 @@ def wait_of(ledger: Ledger, book: Book, railway: Railway, link: Connection) -> S
 
 
 class Regulator:
-    """Raises RuleError on construction. `fault` says what is wrong with the site's active rules, if anything is."""
+    """For one timetable. It never waits for the state file: call `register.enter` after each of its steps."""
 
     def __init__(
-        self, ground: Ground, book: Book, database: sqlite3.Connection, now_s: float, before: "Regulator | None" = None
+        self, ground: Ground, book: Book, register: Register, now_s: float, before: "Regulator | None" = None
     ) -> None:
         self._ground = ground
         self.book = book
-        self.ledger = Ledger(database)
+        self.register = register
+        self.ledger = register.ledger
         self.timetable = ground.timetable
-        self.fault = ""
-        load(self.ledger, book, self.timetable.railway, self.timetable.connections, now_s)
+        register.load(book, self.timetable.railway, self.timetable.connections, now_s)
         earlier: Rater | None = before.rater if before else None
         self.rater: Rater | None = Rater(book.regime, book.sections, earlier) if book.regime else None
         self._touched: dict[Closure | Restriction, set[str]] = {}
-        self._reported = set(database.execute("SELECT kind, section, text FROM disruptions"))
 
     def priorities(self) -> Priorities:
         ground = self._ground
@@ -72,56 +68,31 @@ class Regulator:
         section = section_at(spans(railway, key, self.book.sections), run_m)
         return section, self.ledger.priority(names_of(railway, train), section, train.day)
 
-    def penalty(self, now_s: float, key: str | None = None) -> float:
+    def penalty(self, key: str | None = None) -> float:
         """Since midnight, or of one train's run."""
-        if key is not None:
-            train = self._ground.railway.trains[key]
-            found = self.ledger.database.execute(
-                "SELECT total(penalty) FROM ratings WHERE day = ? AND train = ?", (train.day, train.number)
-            )
-        else:
-            now = datetime.fromtimestamp(now_s, ZoneInfo(self.book.timezone))
-            midnight_s = now.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
-            found = self.ledger.database.execute(
-                "SELECT total(penalty) FROM ratings WHERE time_s BETWEEN ? AND ?", (midnight_s, now_s + 60)
-            )
-        return float(found.fetchone()[0])
+        if key is None:
+            return self.register.penalty_today
+        train = self._ground.railway.trains[key]
+        return self.register.penalties.get((train.day, train.number), 0.0)
 
     def see(self, events: Iterable[Event]) -> None:
-        """A rule that fails costs its own effect, and never the rating."""
+        if self.rater is None:
+            return
         ground = self._ground
-        database = self.ledger.database
-        passages = (e for e in events if isinstance(e, Passage) and e.train.key in ground.railway.trains)
-        for passage in passages if self.rater else ():
-            assert self.rater is not None
-            for rating in self.rater.rate(ground.railway, passage, ground.operations.planned(passage.train.key)):
-                try:
-                    with database, bounded(database):
-                        database.execute(_INSERT, rating)
-                except sqlite3.Error as error:
-                    with database:
-                        database.execute("UPDATE regulation SET acting = 0")
-                        database.execute(_INSERT, rating)
-                        database.execute("UPDATE regulation SET acting = 1")
-                    self.fault = f"an active rule failed on a penalty of {rating.train}: {error}"
+        for event in events:
+            if isinstance(event, Passage) and event.train.key in ground.railway.trains:
+                for rating in self.rater.rate(ground.railway, event, ground.operations.planned(event.train.key)):
+                    self.register.rate(rating)
 
-    def review(self, now_s: float, connections: Sequence[Connection]) -> bool:
-        """Call once in a cycle. Gives whether the priorities have changed."""
+    def review(self, now_s: float, connections: Sequence[Connection]) -> None:
+        """Call once in a cycle."""
         if self.rater is not None:
             self.rater.take(connections, now_s)
-        database = self.ledger.database
-        present = set(self._disruptions(now_s))
-        if present != self._reported:
-            with database:
-                for row in sorted(present - self._reported):
-                    database.execute("INSERT OR IGNORE INTO disruptions VALUES (?, ?, ?, ?)", (*row, now_s))
-                for _, *key in sorted(self._reported - present):
-                    database.execute("UPDATE disruptions SET time_s = ? WHERE section = ? AND text = ?", (now_s, *key))
-                    database.execute("DELETE FROM disruptions WHERE section = ? AND text = ?", key)
-            self._reported = present
-        return self.ledger.refresh()
+        self.register.report(frozenset(self._disruptions(now_s)), now_s)
+        now = datetime.fromtimestamp(now_s, ZoneInfo(self.book.timezone))
+        self.register.midnight_s = now.replace(hour=0, minute=0, second=0, microsecond=0).timestamp()
 
-    def _disruptions(self, now_s: float) -> Iterator[tuple[DisruptionKind, str, str]]:
+    def _disruptions(self, now_s: float) -> Iterator[Disruption]:
         ground = self._ground
         operations = self._ground.operations
         works: list[Closure | Restriction] = [*operations.closures, *operations.restrictions]
@@ -131,14 +102,13 @@ class Regulator:
         }
         for work, sections in self._touched.items():
             kind: DisruptionKind = "closure" if isinstance(work, Closure) else "restriction"
-            yield from (
-                (kind, s, f"{kind} of {work.track} from {work.from_m:.0f} to {work.to_m:.0f} m") for s in sections
-            )
+            text = f"{kind} of {work.track} from {work.from_m:.0f} to {work.to_m:.0f} m"
+            yield from (Disruption(kind, section, text) for section in sections)
         for key, until_s in operations.halted_s.items():
             if until_s > now_s and key in ground.railway.trains:
                 fix = ground.tracker.fixes.get(key)
                 section, _ = self.standing(key, fix.state.run_m if fix else 0.0)
-                yield "failure", section, f"failure of {ground.railway.trains[key].number}"
+                yield Disruption("failure", section, f"failure of {ground.railway.trains[key].number}")
 
     def _sections(self, work: Closure | Restriction) -> set[str]:
         """Those in which any train of the timetable would run over it."""

@@ -17,6 +17,7 @@ from gateway._capture import (
     NOTES,
     Allowed,
     CaptureError,
+    ClockSet,
     Commanded,
     Note,
     Observed,
@@ -114,6 +115,8 @@ class Replay:
         elif isinstance(note, Observed):
             gateway.observe(note.delivery, now_s)
             yield Moment(now_s, [])
+        elif isinstance(note, ClockSet):
+            gateway.follow_clock(note)
         elif isinstance(note, Rekeyed):
             gateway.permit(self._permits(note.allowed), now_s)
         elif note.note == "timetable":

@@ -2,11 +2,13 @@
 
 from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
-from gateway._service.gateway import Gateway, fault_text
+from gateway._service.faults import fault_text
+from gateway._service.gateway import Gateway
 from gateway._service.logs import EventLog, Formatter
 from gateway._service.searcher import Searcher, Searches
-from gateway._service.server import Cycles, Server, bound, stop
+from gateway._service.server import Cycles, Server, stop
 from gateway._service.traffic import Message
+from gateway._service.udp import Udp, bound
 
 __all__ = [
     "Access",
@@ -20,6 +22,7 @@ __all__ = [
     "Searcher",
     "Searches",
     "Server",
+    "Udp",
     "bound",
     "fault_text",
     "stop",

@@ -2,6 +2,9 @@
 
 import time
 
+STEP_S = 1.0
+"""A time server moves a clock by less than this without a jump, and nothing that we keep is upset by less."""
+
 
 class Clock:
     """The system's clock, or a test-bench clock that begins at `start_s` and runs `rate` times as fast."""
@@ -10,15 +13,33 @@ class Clock:
         self.rate = rate
         self._start_s = start_s
         self._started: tuple[float, float] | None = None
+        self._offset_s: float | None = None
+
+    @property
+    def is_the_systems(self) -> bool:
+        return self._start_s is None and self.rate == 1
 
     def start(self) -> None:
         """A test-bench clock stands still until now, so that loading takes none of its time."""
         self._started = (time.time() if self._start_s is None else self._start_s, time.monotonic())
 
     def now_s(self) -> float:
-        if self._started is None or (self._start_s is None and self.rate == 1):
+        if self._started is None or self.is_the_systems:
             return time.time() if self._start_s is None else self._start_s
         return self._started[0] + (time.monotonic() - self._started[1]) * self.rate
+
+    def stepped_s(self) -> float:
+        """By how much the system's clock has been set since the last call, or else 0."""
+        if not self.is_the_systems:
+            return 0.0
+        before_s = time.monotonic()
+        offset_s = time.time() - before_s
+        if time.monotonic() - before_s > STEP_S / 10:
+            # The process was paused between the two readings.
+            return 0.0
+        by_s = 0.0 if self._offset_s is None else offset_s - self._offset_s
+        self._offset_s = offset_s
+        return round(by_s, 3) if abs(by_s) > STEP_S else 0.0
 
     def real_s(self, duration_s: float) -> float:
         """How long a span of this clock really takes. On a clock that stands still it takes its own length."""

@@ -45,6 +45,10 @@ class Forecasts:
         fixes = self._ground.tracker.fixes
         self.renew((k for k in keys if k in fixes and now_s >= self._made_s.get(k, 0.0) + _UNIT_EVERY_S), now_s)
 
+    def outdate(self) -> None:
+        """Each train's estimate is made anew with its next plan."""
+        self._made_s.clear()
+
     def prune(self, now_s: float) -> None:
         trains = self._ground.railway.trains
         self.estimates = {

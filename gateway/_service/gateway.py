@@ -1,55 +1,53 @@
 """A ground with its recording and its state file. It has no socket and no clock.
 
-Live service, simulation and replay all drive this one class. A full disk costs the recording or the journal,
-and never the advice.
+Live service, simulation and replay all drive this one class. Whatever has to do with a disk is left to its `chores`,
+so a full or locked one costs the recording or the journal, and never the advice.
 """
 
 import logging
 import math
 import sqlite3
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from typing import ParamSpec
 
-from gateway._capture import Allowed, AnyNote, Commanded, Observed, Recorder, Rekeyed, Start, Step
+from gateway._capture import Allowed, AnyNote, ClockSet, Commanded, Observed, Recorder, Rekeyed, Start, Step
 from gateway._ground import (
-    FIRST_SFERA_UNIT,
-    MAX_AHEAD_S,
     Address,
     Board,
     Command,
     Datagram,
     Delivery,
     Event,
-    Fix,
     Ground,
     Health,
     Order,
     Outcome,
     Permit,
-    RuleError,
     Timetable,
-    Unit,
     checkpoint,
-    first_seen,
+    follow_clock,
     interpret,
     is_topic,
 )
-from gateway._priorities import Regulator
+from gateway._priorities import Register, Regulator
+from gateway._service.chores import Chore
+from gateway._service.faults import Faults
 from gateway._service.forecasts import Forecasts
 from gateway._service.history import History
-from gateway._service.observed import keep_observed, restore_observed
+from gateway._service.keeper import Keeper
+from gateway._service.recording import Recording
 from gateway._service.traffic import Traffic
-from gateway._sfera import Edge, Feed, Sessions
-from gateway._store import EVERY_UNIT, Store, lateness_of, lessons_of, open_database
+from gateway._sfera import Edge, Sessions
+from gateway._store import Store, open_database
 from ovm import Connection, Plan, Railway, Snapshot
 from ovm._cycle import Planner
 
+_P = ParamSpec("_P")
 _log = logging.getLogger("ovm.gateway")
 _JOURNAL = 1000
-_PRUNE_S = 60.0
-_PLANS_KEPT_S = 1800.0
+_TIDY_S = 60.0
 
 
 class Gateway:
@@ -68,74 +66,57 @@ class Gateway:
         self.board = Board(ground, lambda: self.regulator.priorities() if self.regulator else None)
         self.regulator: Regulator | None = None
         self.priorities_file: sqlite3.Connection | None = None
-        """Where the priorities and ratings are kept while there is no store."""
+        """Where the priorities and ratings are kept. Without one, they last as long as the process."""
         self.listeners: list[Callable[[Event | Order], None]] = []
         self.journal: deque[Order] = deque(maxlen=_JOURNAL)
-        self.store: Store | None = None
-        self.faults: dict[str, str] = {}
-        """What is wrong with the recording, the state file, the rules for priorities or the broker."""
+        self.keeper: Keeper | None = None
+        self.recording: Recording | None = None
+        self.faults = Faults()
         self.dropped = 0
         """Messages for the broker that waited too long."""
-        self._recorder: Recorder | None = None
-        self._local: Address = ("127.0.0.1", 0)
-        self._day: date | None = None
-        self._timetable_s = self._pruned_s = 0.0
-        self._rotate = False
-        self._saved_lateness = ground.lateness
+        self.unread = 0
+        """Messages from the broker for which there was no room."""
+        self._register: Register | None = None
+        self._regulating = Chore("priorities", self._enter_priorities, self.faults)
+        self._priorities_revision = 0
+        self._timetable_s = 0.0
+        self._tidied_s = 0.0
+
+    @property
+    def store(self) -> Store | None:
+        return None if self.keeper is None else self.keeper.store
+
+    @property
+    def chores(self) -> list[Chore]:
+        return [self._regulating, *(part.chore for part in (self.keeper, self.recording) if part is not None)]
 
     def restore(self, store: Store, now_s: float) -> None:
-        """Takes up the commands, marks, positions and sessions of a state file, and keeps it from now on."""
-        self.store = store
-        ground = self.ground
-        for order in store.orders():
-            self.journal.append(order)
-            ground.operations.enter(order)
-        ground.operations.last_id = max(ground.operations.last_id, store.last_order())
-        ground.operations.expire(now_s)
-        ground.operations.diversions = dict(store.diversions.saved)
-        ground.derive()
-        ground.units.floor_s = store.marks[EVERY_UNIT]
-        ground.units.known = {unit: Unit(newest_s=time_s) for unit, time_s in store.marks.items() if unit != EVERY_UNIT}
-        for key, state in store.positions().items():
-            if key in ground.railway.trains and state.time_s <= now_s + MAX_AHEAD_S:
-                state = replace(state, run_m=ground.tracker.atlas.actual_m(key, state.run_m))
-                progress = first_seen(ground.railway.trains[key], ground.railway.paths[key], state)
-                ground.tracker.fixes[key] = Fix(state=state, progress=progress, binding=False)
-        ground.endings.ended = dict(store.endings.saved)
-        ground.endings.prune()
-        lessons = store.lessons()
-        self.forecasts.experience.restore(lessons)
-        ground.lateness = self._saved_lateness = lateness_of(lessons)
-        self.forecasts.renew(restore_observed(ground, store, now_s), now_s)
-        sessions = store.sessions()
-        next_unit = max((session.unit + 1 for session in sessions.values()), default=FIRST_SFERA_UNIT)
-        trains = (ground.railway.trains[s.key] for s in sessions.values() if s.key in ground.railway.trains)
-        plans = store.last_plans(now_s - _PLANS_KEPT_S) if sessions else {}
-        feeds = {train.key: Feed(again_s=now_s, targets=plans.get((train.number, train.day), ())) for train in trains}
-        self.sfera = Edge(ground, Sessions(by_topic=sessions, feeds=feeds, next_unit=next_unit))
-        self.regulate(now_s)
+        """Takes up what a state file holds, and keeps that from now on."""
+        self.keeper = Keeper(store, self.ground, self.forecasts, self.faults)
+        orders = store.orders()
+        self.journal.extend(orders)
+        self.sfera = Edge(self.ground, self.keeper.restore(orders, now_s))
+        self.priorities_file = store.database
+        self._register = Register(store.database)
+        self.regulator = None
 
     def record(self, recorder: Recorder, local: Address, now_s: float, day: date | None = None) -> None:
         """Call between two cycles. `day` is the service day, if the timetable is of that one alone."""
-        self._recorder = recorder
-        self._local = local
+        self.recording = Recording(recorder, local, day, self.faults)
         self._timetable_s = now_s
-        self._day = day
-        self._start(now_s)
+        self._start(self.recording, now_s)
 
     def receive(self, data: bytes, address: Address, now_s: float) -> list[Datagram]:
         by_broker = is_topic(address)
         hearing = self.sfera.hear(data, address[0], now_s) if by_broker else self.ground.hear(data, address, now_s)
-        accepted = hearing.verdict == "accepted"
-        if accepted and not by_broker and self.store is not None and hearing.frame is not None:
-            try:
-                self.store.cover(hearing.frame.unit, hearing.frame.time_s, now_s)
-            except sqlite3.Error as error:
-                self._fault("state file", error)
+        if self.keeper is not None and hearing.verdict == "accepted" and hearing.frame and not by_broker:
+            self.keeper.cover(hearing.frame, now_s)
         self.traffic.heard(hearing, data, address, now_s)
-        if self._recorder is not None:
-            comment = "" if accepted else hearing.verdict
-            self._write(lambda recorder: recorder.datagram(now_s, address, self._local, data, True, comment))
+        if self.recording is not None:
+            self.recording.heard(data, address, hearing.verdict, now_s)
+        if by_broker and self.sfera.changed:
+            # A device that has been told of its session does not ask again.
+            self._save([], [])
         return self._out(hearing.answers, now_s) if hearing.answers else hearing.answers
 
     def observe(self, delivery: Delivery, now_s: float) -> list[Outcome]:
@@ -150,16 +131,14 @@ class Gateway:
             health.awaited_until_s = max([health.awaited_until_s, *arrivals_s])
         return outcomes
 
-    @property
-    def starts_recording(self) -> bool:
+    def starts_recording(self, now_s: float) -> bool:
         """Whether the next cycle begins a new file. A file does not say who is untold, so tell them all first."""
-        return self._recorder is not None and (self._recorder.full or self._rotate)
+        return self.recording is not None and self.recording.needs_new_file(now_s)
 
     def begin_cycle(self, now_s: float) -> tuple[Railway, Snapshot]:
-        if self.starts_recording:
-            self._rotate = False
-            self._write(Recorder.rotate)
-            self._start(now_s)
+        if self.recording is not None and self.recording.needs_new_file(now_s):
+            self.recording.rotate(now_s)
+            self._start(self.recording, now_s)
         self._note(Step(note="cycle", time_s=now_s))
         snapshot = self.sfera.completed(self.ground.snapshot(now_s))
         self.regulate(now_s, snapshot.connections)
@@ -167,25 +146,24 @@ class Gateway:
         return self.ground.railway, snapshot
 
     def regulate(self, now_s: float, connections: Sequence[Connection] | None = None) -> None:
-        """Brings the priorities up to date. Without a state file they last as long as the process."""
-        if (book := (timetable := self.ground.timetable).book) is None:
+        """Brings the priorities up to date."""
+        timetable = self.ground.timetable
+        if timetable.book is None:
             self.regulator = None
             return
-        try:
-            old = self.regulator
-            if old is None or old.timetable.railway is not timetable.railway:
-                database = self.store.database if self.store else self.priorities_file
-                if database is None:
-                    database = self.priorities_file = open_database(":memory:")
-                self.regulator = Regulator(self.ground, book, database, now_s, old)
-            assert self.regulator is not None
-            if self.regulator.review(now_s, timetable.connections if connections is None else connections):
-                self.board.searched_s = -math.inf
-            self.faults.pop("priorities", None)
-            if fault := self.regulator.fault:
-                raise RuleError(fault)
-        except (sqlite3.Error, RuleError) as error:
-            self._fault("priorities", error)
+        if self._register is None:
+            self._register = Register(self.priorities_file or open_database(":memory:"))
+        if self.regulator is None or self.regulator.timetable.railway is not timetable.railway:
+            self.regulator = Regulator(self.ground, timetable.book, self._register, now_s, self.regulator)
+        self.regulator.review(now_s, timetable.connections if connections is None else connections)
+        self._regulating.ask()
+        if self._priorities_revision != self._register.revision:
+            self._priorities_revision = self._register.revision
+            self.board.searched_s = -math.inf
+
+    def _enter_priorities(self) -> None:
+        if self._register is not None:
+            self._register.enter()
 
     def end_cycle(self, result: Plan | None, now_s: float) -> None:
         """None stands for a cycle that failed. Call `tell` afterwards, until `ground.untold` is empty."""
@@ -208,25 +186,28 @@ class Gateway:
         self.end_cycle(self.planner.plan(*self.begin_cycle(now_s)), now_s)
         return self.tell(now_s, len(self.ground.untold))
 
+    def interpret(self, command: Command, who: str, now_s: float) -> Order:
+        """Changes nothing. Raises CommandError."""
+        return interpret(command, who, now_s, self.ground, self.board)
+
     def command(self, command: Command, who: str, now_s: float) -> tuple[Order, list[Datagram]]:
-        """Raises CommandError, or sqlite3.Error if it cannot be journalled. Then nothing has changed."""
-        order = interpret(command, who, now_s, self.ground, self.board)
+        """For a caller that may wait. Raises CommandError, or sqlite3.Error if it cannot be journalled."""
+        order = self.interpret(command, who, now_s)
         if self.store is not None:
             self.store.add(order)
-        datagrams = self.obey(order, now_s)
-        # A saved diversion that lacked the command would undo it after a crash.
-        self._save(now_s, [], [])
-        return order, datagrams
+        return order, self.obey(order, now_s)
 
     def obey(self, order: Order, now_s: float) -> list[Datagram]:
         self._note(Commanded(time_s=now_s, order=order))
         self.journal.append(order)
-        # Other files make another timetable, so the cycles that follow belong in another recording.
-        self._rotate |= order.command.kind == "reload"
+        if self.recording is not None and order.command.kind == "reload":
+            # Other files make another timetable, so the cycles that follow belong in another recording.
+            self.recording.outdated = True
         datagrams = self._out(self.ground.obey(order, now_s), now_s)
         self.board.obeyed(order)
-        for listener in self.listeners:
-            listener(order)
+        self.notify(self.listeners, order)
+        # A saved diversion that lacked the command would undo it after a crash.
+        self._save([], [])
         return datagrams
 
     def use(self, timetable: Timetable, timetable_s: float) -> None:
@@ -245,129 +226,107 @@ class Gateway:
         self.ground.permit(permits)
         self._note(Rekeyed(time_s=now_s, allowed=self._allowed()))
 
+    def clock_set(self, now_s: float, by_s: float) -> None:
+        """The clock has jumped. Call it before anything else is done at the new time."""
+        revived = tuple(order for order in self.ground.operations.lapsed if order.until_s > now_s)
+        self.follow_clock(ClockSet(time_s=now_s, by_s=by_s, revived=revived))
+
+    def follow_clock(self, jump: ClockSet) -> None:
+        self._note(jump)
+        follow_clock(self.ground, jump.time_s, jump.by_s, jump.revived)
+        self.sfera.saved.full_s.clear()
+        for feed in self.sfera.saved.feeds.values():
+            feed.again_s = jump.time_s
+            feed.advised_s = 0.0
+        self.board.searched_s = -math.inf
+        self.history.forget_after(jump.time_s)
+        self.forecasts.outdate()
+        self._tidied_s = jump.time_s
+        if self.keeper is not None:
+            self.keeper.follow_clock(jump.time_s, jump.by_s)
+
     def settle(self, now_s: float, keys: list[str]) -> None:
         """Passes on the events so far, and saves them with the positions of some trains."""
         ground = self.ground
         events = [ground.events.popleft() for _ in range(len(ground.events))]
         for event in events:
-            for listener in self.listeners:
-                listener(event)
-        self._write(Recorder.flush)
+            self.notify(self.listeners, event)
+        if self.recording is not None:
+            self.recording.chore.ask()
         try:
             self.forecasts.learn(events)
             self.forecasts.follow_units(keys, now_s)
-            self.faults.pop("forecast", None)
+            self.faults.end("forecast")
         except Exception as error:
             # Advice does not depend on forecasts, so it must not fail with them.
-            self._fault("forecast", error)
+            self.faults.begin("forecast", error)
         if self.regulator is not None:
-            try:
-                self.regulator.see(events)
-            except sqlite3.Error as error:
-                self._fault("priorities", error)
-        self._save(now_s, events, keys)
-        if now_s > self._pruned_s + _PRUNE_S:
-            self._pruned_s = now_s
+            self.regulator.see(events)
+            if self.regulator.register.has_work:
+                self._regulating.ask()
+        self._save(events, keys)
+        if now_s > self._tidied_s + _TIDY_S:
+            self._tidied_s = now_s
+            self.faults.end("listener")
             self.forecasts.prune(now_s)
-            self._tidy(now_s)
+            if self.keeper is not None:
+                self.keeper.tidy(now_s)
 
-    def _tidy(self, now_s: float) -> None:
-        """Saves what has been learnt and observed, and deletes what is too old to keep."""
-        if self.store is not None:
+    def notify(self, listeners: Iterable[Callable[_P, None]], *args: _P.args, **kwargs: _P.kwargs) -> None:
+        """A listener that fails costs neither the advice nor the other listeners."""
+        for listener in listeners:
             try:
-                self.store.keep_lessons(self.forecasts.experience.lessons())
-                self.store.keep_lessons(lessons_of(self.ground.lateness, self._saved_lateness))
-                self._saved_lateness = self.ground.lateness
-                keep_observed(self.ground, self.store, now_s)
-                self.store.prune(now_s)
-            except sqlite3.Error as error:
-                self._fault("state file", error)
+                listener(*args, **kwargs)
+            except Exception as error:
+                if "listener" not in self.faults:
+                    _log.exception("a listener failed")
+                self.faults.begin("listener", error)
 
-    def _save(self, now_s: float, events: list[Event], keys: list[str]) -> None:
-        ground = self.ground
-        if self.store is None:
-            self.sfera.changed.clear()
-            ground.unlinked.clear()
-            return
-        fixes = ground.tracker.fixes
-        atlas = ground.tracker.atlas
-        states = {key: fixes[key].state for key in (*keys, *ground.unlinked) if key in fixes}
-        states |= {
-            k: replace(s, run_m=atlas.planned_m(k, s.run_m))
-            for k, s in states.items()
-            if k in ground.operations.rerouted
-        }
-        try:
-            self.store.keep(
-                events, states, {topic: self.sfera.saved.by_topic.get(topic) for topic in self.sfera.changed}
-            )
-            self.sfera.changed.clear()
-            ground.unlinked.clear()
-            self.store.diversions.keep(ground.operations.diversions)
-            self.store.endings.keep(ground.endings.ended)
-            self.faults.pop("state file", None)
-        except sqlite3.Error as error:
-            self._fault("state file", error)
+    def _save(self, events: list[Event], keys: list[str]) -> None:
+        if self.keeper is not None:
+            sessions = {topic: self.sfera.saved.by_topic.get(topic) for topic in self.sfera.changed}
+            self.keeper.save(events, [*keys, *self.ground.unlinked], sessions)
+        self.sfera.changed.clear()
+        self.ground.unlinked.clear()
 
     def close(self, now_s: float) -> None:
+        """Does all that is left to do, and waits for it."""
+        for chore in self.chores:
+            chore.attach()
         self.settle(now_s, list(self.ground.links.by_train))
-        self._tidy(now_s)
-        self._write(Recorder.close)
-        self._recorder = None
-        if self.store is not None:
-            self.store.close()
+        if self.recording is not None:
+            Chore("recording", self.recording.recorder.close, self.faults).ask()
+            self.recording = None
+        if self.keeper is not None:
+            self.keeper.tidy(now_s)
+            self.keeper.store.close()
 
     def _out(self, datagrams: list[Datagram], now_s: float) -> list[Datagram]:
-        def write(recorder: Recorder) -> None:
-            for data, address in datagrams:
-                recorder.datagram(now_s, self._local, address, data, False)
-
         for data, address in datagrams:
             self.traffic.said(data, address, now_s)
-        self._write(write)
+        if self.recording is not None:
+            self.recording.said(datagrams, now_s)
         return datagrams
 
     def _allowed(self) -> Allowed:
         permits = self.ground.units.permits
         return None if permits is None else {unit: permit.trains for unit, permit in permits.items()}
 
-    def _start(self, now_s: float) -> None:
+    def _start(self, recording: Recording, now_s: float) -> None:
         self._renew_fleet()
-        state = checkpoint(self.ground)
         self._note(
             Start(
                 time_s=now_s,
                 timetable_s=self._timetable_s,
-                day=self._day,
+                day=recording.day,
                 allowed=self._allowed(),
-                state=state,
+                state=checkpoint(self.ground),
                 sessions=self.sfera.saved,
                 unequipped=tuple(self.ground.timetable.unequipped),
             )
         )
-        self._write(Recorder.flush)
+        recording.chore.ask()
 
     def _note(self, note: AnyNote) -> None:
-        self._write(lambda recorder: recorder.note(note))
-
-    def _write(self, action: Callable[[Recorder], None]) -> None:
-        if self._recorder is not None:
-            try:
-                action(self._recorder)
-            except OSError as error:
-                self._recorder = None
-                self._fault("recording", error)
-
-    def _fault(self, what: str, error: Exception) -> None:
-        if what not in self.faults:
-            _log.error(fault_text(what), extra={"fields": {"cause": str(error)}})
-        self.faults[what] = str(error)
-
-
-def fault_text(what: str) -> str:
-    texts = {
-        "priorities": "the priorities are not kept up to date",
-        "broker": "the SFERA broker cannot be reached",
-        "forecast": "a forecast cannot be made",
-    }
-    return texts.get(what, f"the {what} cannot be written")
+        if self.recording is not None:
+            self.recording.recorder.note(note)

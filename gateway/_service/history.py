@@ -31,6 +31,11 @@ class History:
             self._pruned_s = now_s
             self._runs = {key: run for key, run in self._runs.items() if run[-3] > now_s - KEPT_S}
 
+    def forget_after(self, now_s: float) -> None:
+        """For a clock that has been set back."""
+        self._runs = {key: run for key, run in self._runs.items() if run[-3] <= now_s}
+        self._pruned_s = now_s
+
     def trains(self) -> list[str]:
         return list(self._runs)
 

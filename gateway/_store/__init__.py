@@ -1,7 +1,19 @@
-"""The state file: SQLite, with its version in `user_version`. docs/gateway.md describes the tables."""
+"""The state file: SQLite, with its version in `user_version`. docs/state-file.md describes the tables."""
 
 from gateway._store.lateness import lateness_of, lessons_of
-from gateway._store.schema import StateFileError, open_database
-from gateway._store.store import EVERY_UNIT, LEASE_S, Store
+from gateway._store.schema import StateFileBusyError, StateFileError, is_locked, open_database
+from gateway._store.store import EVERY_UNIT, LEASE_S, PLANS_SENT, Store, StoredAlarm
 
-__all__ = ["EVERY_UNIT", "LEASE_S", "StateFileError", "Store", "lateness_of", "lessons_of", "open_database"]
+__all__ = [
+    "EVERY_UNIT",
+    "LEASE_S",
+    "PLANS_SENT",
+    "StateFileBusyError",
+    "StateFileError",
+    "Store",
+    "StoredAlarm",
+    "is_locked",
+    "lateness_of",
+    "lessons_of",
+    "open_database",
+]

@@ -1,9 +1,12 @@
 """Opens a state file and brings it to the present version. A released step of MIGRATIONS is never changed."""
 
 import sqlite3
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 APPLICATION_ID = 0x4F564D31
+_PATIENCE_S = 2.0
 
 MIGRATIONS = (
     """
@@ -40,17 +43,52 @@ MIGRATIONS = (
     CREATE TABLE observed (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     CREATE TABLE cancelled (key TEXT PRIMARY KEY, json TEXT NOT NULL);
     """,
+    """
+    CREATE TABLE alarms (
+        id INTEGER PRIMARY KEY AUTOINCREMENT, time_s REAL NOT NULL, kind TEXT NOT NULL, trains TEXT NOT NULL,
+        about TEXT NOT NULL, text TEXT NOT NULL, acknowledged_by TEXT, ended_s REAL
+    );
+    CREATE TABLE ticket (ticket TEXT NOT NULL);
+    INSERT INTO ticket VALUES (hex(randomblob(16)));
+    """,
 )
+
+
+Connect = Callable[[Path | str, float], sqlite3.Connection]
+"""It is given a file, and how long a statement may wait for another's lock."""
 
 
 class StateFileError(Exception):
     """The text says why a state file cannot be used, and what to do."""
 
 
-def open_database(path: Path | str) -> sqlite3.Connection:
+class StateFileBusyError(StateFileError):
+    """Another program has it for now, so a later try may succeed."""
+
+
+def connect(path: Path | str, patience_s: float) -> sqlite3.Connection:
+    """A connection is opened at the start, and then used by one other thread."""
+    return sqlite3.connect(path, timeout=patience_s, check_same_thread=False)
+
+
+def is_locked(error: BaseException) -> bool:
+    primary_code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return primary_code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED)
+
+
+@contextmanager
+def transaction(database: sqlite3.Connection, durable: bool) -> Iterator[None]:
+    """Any transaction outlasts the process. A `durable` one is on the disk at its end, and outlasts a power cut."""
+    database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+    with database:
+        database.execute("BEGIN IMMEDIATE")
+        yield
+
+
+def open_database(path: Path | str, connect: Connect = connect) -> sqlite3.Connection:
     """Each step of a migration happens whole or not at all. A file that is not ours is left as it is."""
     try:
-        database = sqlite3.connect(path, timeout=2)
+        database = connect(path, _PATIENCE_S)
     except sqlite3.Error as error:
         raise StateFileError(f"it cannot be opened: {error}; check that its folder exists") from error
     try:
@@ -70,5 +108,7 @@ def open_database(path: Path | str) -> sqlite3.Connection:
         raise
     except sqlite3.Error as error:
         database.close()
+        if is_locked(error):
+            raise StateFileBusyError("another program has it locked; try again when that has finished") from error
         raise StateFileError(f"it cannot be used as a state file: {error}; choose another name") from error
     return database

@@ -125,7 +125,7 @@ def test_an_ended_train_comes_back_when_it_is_heard_elsewhere():
 
 def test_an_ending_and_a_diversion_outlast_a_restart(tmp_path):
     bench = late_at_s0(back_over_the_loop())
-    bench.gateway.store = Store(tmp_path / "s.db", 1e6)
+    bench.gateway.restore(Store(tmp_path / "s.db", 1e6), T0)
     bench.sign_off("1", 2095)
     bench.at("2", 2100, 8200, DOWN)
     bench.cycle(2100)

@@ -210,7 +210,7 @@ async def test_a_withdrawn_command_leaves_nothing_behind(desk, kind):
 
 @pytest.mark.parametrize("kind", COMMANDS)
 async def test_a_command_outlasts_a_restart(desk, kind, tmp_path):
-    desk.bench.gateway.store = Store(tmp_path / "s.db", 1e6)
+    desk.bench.gateway.restore(Store(tmp_path / "s.db", 1e6), T0)
     await desk.give(kind, **COMMANDS[kind])
     measures = await desk.read("/v1/measures")
     desk.bench.gateway.store.close()

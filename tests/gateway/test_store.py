@@ -73,14 +73,15 @@ def test_files_that_are_foreign_newer_or_in_use_are_refused_untouched(tmp_path):
 
 def test_a_state_file_that_fails_costs_commands_and_never_advice(tmp_path):
     bench = started(tmp_path / "s.db")
-    bench.gateway.store.database.execute("PRAGMA query_only = ON")
+    bench.gateway.store.writer.database.execute("PRAGMA query_only = ON")
+    (tmp_path / "s.db.pending").mkdir()
     bench.tell("42", 0, 500, 40)
     with pytest.raises(sqlite3.Error):
         bench.command(kind="cancel_train", train="42")
     assert (set(bench.cycle()), list(bench.gateway.faults)) == ({"42"}, ["state file"])
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_a_file_of_an_older_version_opens_whole(cases, tmp_path, version):
     path = shutil.copy(cases / "state-1.db", tmp_path)
     with closing(sqlite3.connect(path)) as database:

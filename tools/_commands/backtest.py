@@ -112,6 +112,7 @@ def _play(site: Site, recorded: Sequence[Recorded], options: Backtesting, faults
         elif store is not None:
             try:
                 store.keep_lessons(gateway.forecasts.experience.lessons())
+                store.write()
             except sqlite3.Error as error:
                 raise InputError(f"{options.state}: cannot be written: {error}; choose another place") from error
     return errors

@@ -43,6 +43,7 @@ def run(capture: Path, inputs: Sequence[str], keys: Path | None, state: Path) ->
             raise InputError(f"{capture}: there is no EETROP message in it, so there is nothing to rate")
         replay.gateway.settle(end_s, [])
         store.keep(passages, {}, {})
+        store.write()
         with ledger.database:
             ledger.database.execute("UPDATE disruptions SET time_s = ?", (end_s,))
             ledger.database.execute("DELETE FROM disruptions")
