@@ -27,11 +27,11 @@ def cached(folder: Path | None, files: Iterable[Path], settings: object, compute
     """The result may depend on nothing but the files, and the settings as their `repr` shows them."""
     if folder is None:
         return compute()
-    key = repr((_own_code(), [(str(file), _stamps(file)) for file in files], settings))
+    key = repr((_own_code(), [(str(file), stamps(file)) for file in files], settings))
     path = folder / (hashlib.sha256(key.encode(errors="replace")).hexdigest()[:32] + _SUFFIX)
     # Unpickling a damaged file can raise nearly anything.
     with suppress(Exception), path.open("rb") as stored:
-        if _is_private(os.fstat(stored.fileno())):
+        if is_private(os.fstat(stored.fileno())):
             result: _T = pickle.load(stored)
             with suppress(OSError):
                 path.touch()
@@ -44,12 +44,12 @@ def cached(folder: Path | None, files: Iterable[Path], settings: object, compute
     return result
 
 
-def _is_private(status: os.stat_result) -> bool:
+def is_private(status: os.stat_result) -> bool:
     """A pickle can run code, so one that another user could have written is never loaded."""
     return sys.platform == "win32" or (status.st_uid == os.getuid() and not status.st_mode & 0o022)
 
 
-def _stamps(path: Path) -> list[tuple[str, int, int, int]]:
+def stamps(path: Path) -> list[tuple[str, int, int, int]]:
     files = sorted(path.rglob("*")) if path.is_dir() else [path]
     found = ((file, file.stat()) for file in files if file.is_file() and file.suffix != _SUFFIX)
     return [(str(file.resolve()), status.st_size, status.st_mtime_ns, status.st_ctime_ns) for file, status in found]

@@ -8,6 +8,7 @@ from datetime import UTC, date, datetime
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from ovm import Railway, Train
@@ -43,10 +44,14 @@ def read(
     collecting = gc.isenabled()
     gc.disable()
     try:
-        return _read(paths, options or Options(), progress or (lambda *_: None))
+        return _read(paths, options or Options(), progress or _unshown)
     finally:
         if collecting:
             gc.enable()
+
+
+def _unshown(what: str, share: float | None) -> None:
+    """Progress that nobody watches."""
 
 
 def _read(paths: Iterable[str | PathLike[str]], options: Options, progress: Progress) -> "Model":
@@ -100,6 +105,13 @@ class Model:
         self._feed_trains = FeedTrains(draft, feed, found.runs, options)
         self.infrastructure = infrastructure(draft, self._stations, options)
         self._empty = Railway(self.infrastructure, (), options.rules)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_progress": _unshown, "_listings": dict(self._listings)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._listings = WeakKeyDictionary(state["_listings"])
 
     @property
     def train_count(self) -> int:

@@ -84,6 +84,20 @@ class Conditions(NamedTuple):
     restrictions: list[str]
 
 
+class LogFormat(Enum):
+    AUTO = "auto"
+    JSON = "json"
+    TEXT = "text"
+
+
+class Readers(Enum):
+    """Who may read from the control port."""
+
+    AUTO = "auto"
+    TOKEN = "token"
+    ANYONE = "anyone"
+
+
 class Serving(NamedTuple):
     listen: str
     control: str
@@ -98,11 +112,14 @@ class Serving(NamedTuple):
     record: Path | None
     record_mb: float
     record_keep: int
-    log: str
+    log: LogFormat
     workers: int | None
     scheduler: str | None
     sfera: str | None
     credentials: Path | None
+    tls_cert: Path | None
+    tls_key: Path | None
+    readers: Readers
 
 
 class Emulating(NamedTuple):
@@ -113,6 +130,8 @@ class Emulating(NamedTuple):
     keys: Path | None
     real: list[str]
     control: str | None
+    token_file: Path | None
+    ca: Path | None
     sfera: str | None
     credentials: Path | None
     sfera_trains: list[str]
@@ -157,12 +176,6 @@ class Demo(Enum):
     CORRIDOR = "corridor"
     JUNCTION = "junction"
     MIXED = "mixed"
-
-
-class LogFormat(Enum):
-    AUTO = "auto"
-    JSON = "json"
-    TEXT = "text"
 
 
 def finite(value: float | None) -> float | None:

@@ -1,7 +1,6 @@
 """The executor's lanes on a Dask cluster. Its workers must have the same OVM installed."""
 
 import pickle
-from collections.abc import Callable
 from concurrent import futures
 from contextlib import suppress
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from distributed import Client, KilledWorker, WorkerPlugin
 
 from gateway._cluster import lanes
-from gateway._cluster.lanes import ClusterError, Lane
+from gateway._cluster.lanes import ClusterError, Membership
 
 _CONNECT_S = 10
 
@@ -59,8 +58,8 @@ class _Worker:
                 self._task.cancel()
 
 
-def join(address: str, token: str, static: object) -> tuple[list[Lane], Callable[[], None]]:
-    """A lane for each worker, and the function that leaves the cluster."""
+def join(address: str, token: str, static: object) -> Membership:
+    """With a lane for each worker that is there now."""
     try:
         client = Client(address, timeout=_CONNECT_S, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -75,8 +74,13 @@ def join(address: str, token: str, static: object) -> tuple[list[Lane], Callable
     try:
         client.wait_for_workers(1, _CONNECT_S)
         client.register_plugin(_Holder(token, static))
-    except (TimeoutError, ImportError, AttributeError) as error:
+    except (OSError, ImportError, AttributeError) as error:
         client.close()
         cure = f"install this OVM on each, and start them with: dask worker {address} --nthreads 1"
         raise ClusterError(f"the scheduler has no usable worker ({error}); {cure}") from error
-    return [_Worker(client, worker) for worker in sorted(client.nthreads())], leave
+    workers = sorted(client.nthreads())
+
+    def is_current() -> bool:
+        return bool(client.status == "running" and set(client.nthreads()) <= set(workers))
+
+    return Membership(lanes=[_Worker(client, worker) for worker in workers], leave=leave, is_current=is_current)

@@ -5,8 +5,10 @@ worker's own, so a job may keep in it what it has computed.
 """
 
 import gc
+import importlib.util
 import multiprocessing
 import os
+import re
 import signal
 import threading
 import time
@@ -16,13 +18,15 @@ from concurrent import futures
 from contextlib import suppress
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
-from gateway._cluster.lanes import STATIC, ClusterError, Lane
+from gateway._cluster.lanes import STATIC, ClusterError, Membership
 
 _Static = TypeVar("_Static")
 _Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
 
 _ATTEMPTS = 3
+_NO_DASK = "Dask is not installed; install it with: pip install 'ovm[cluster]'"
+_SCHEDULER = re.compile(r"(?:(?:tcp|tls|ucxx?|wss?)://)?(?:\[[^\]\s]+\]|[^\s:/]+):(\d{1,5})/?")
 
 
 class Cluster(NamedTuple):
@@ -30,6 +34,15 @@ class Cluster(NamedTuple):
 
     workers: int | None = None
     scheduler: str | None = None
+
+    def check(self) -> None:
+        """Raises ClusterError for a fault that waiting for the scheduler cannot mend. Nothing is connected to."""
+        if self.scheduler is None:
+            return
+        if importlib.util.find_spec("distributed") is None:
+            raise ClusterError(_NO_DASK)
+        if (parts := _SCHEDULER.fullmatch(self.scheduler)) is None or int(parts[1]) > 65535:
+            raise ClusterError("write it as dask scheduler prints it, like tcp://10.0.0.1:8786")
 
 
 LOCAL = Cluster()
@@ -87,17 +100,20 @@ class Executor(Generic[_Static]):
     def __init__(self, static: _Static, workers: int | None = None, scheduler: str | None = None) -> None:
         self._static = static
         self._token = uuid.uuid4().hex
-        self._leave: Callable[[], None] = lambda: None
-        self._lanes: Sequence[Lane]
         if scheduler is None:
             count = (os.cpu_count() or 1) if workers is None else workers
-            self._lanes = [_Process(self._token, static) for _ in range(count)]
+            self._membership = Membership(lanes=[_Process(self._token, static) for _ in range(count)])
         else:
             try:
                 from gateway._cluster.dask import join
             except ImportError as error:
-                raise ClusterError("Dask is not installed; install it with: pip install 'ovm[cluster]'") from error
-            self._lanes, self._leave = join(scheduler, self._token, static)
+                raise ClusterError(_NO_DASK) from error
+            self._membership = join(scheduler, self._token, static)
+        self._lanes = self._membership.lanes
+
+    def is_current(self) -> bool:
+        """False once the scheduler has gone, or has a worker that came later than this executor."""
+        return self._membership.is_current()
 
     @property
     def workers(self) -> int:
@@ -112,7 +128,7 @@ class Executor(Generic[_Static]):
     def close(self) -> None:
         for lane in self._lanes:
             lane.reset()
-        self._leave()
+        self._membership.leave()
 
     def map(
         self,

@@ -1,23 +1,27 @@
-"""The routes. Reading is open to whoever can reach the port; anything else needs a token."""
+"""The routes."""
 
 import asyncio
-import hashlib
 import sqlite3
+import ssl
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Mapping
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from typing import Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from google.protobuf.json_format import MessageToDict
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
 from gateway._control import feeds, proposals, state, trains, views
+from gateway._control.access import Gate, RefusedError, token_digest
 from gateway._control.alarms import Alarms
 from gateway._control.graph import Corridors
 from gateway._control.metrics import Metrics
 from gateway._control.openapi import Route, document
+from gateway._control.port import Port
 from gateway._control.service import Desk, Player
 from gateway._control.stream import Stream
 from gateway._feeds import trip_updates
@@ -33,6 +37,8 @@ from gateway._ground import (
     Withdraw,
 )
 
+__all__ = ["Control", "token_digest"]
+
 MAX_BODY_BYTES = 256_000
 _COMMAND: TypeAdapter[Command] = TypeAdapter(Command)
 _REFUSALS: dict[type[CommandError], int] = {UnknownProposalError: 404, StaleProposalError: 409}
@@ -41,24 +47,29 @@ _BUSY_SHARE = 0.1
 """However many clients ask, building the state takes at most this share of the time."""
 _MESSAGES = 200
 _PROTOBUF = "application/x-protobuf"
-
-
-def token_digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
-
-
-class _RefusedError(Exception):
-    def __init__(self, status: int, text: str) -> None:
-        super().__init__(text)
-        self.status = status
+_IDLE_S = 630.0
+"""Longer than load balancers keep an idle connection, so that it is they who close it."""
 
 
 class Control:
-    """`tokens` gives the name of each token's holder by the token's digest, and may be replaced at any time."""
+    """`tokens` and `readers` give the name of each token's holder by the token's digest; see `Gate`.
 
-    def __init__(self, desk: Desk, tokens: Mapping[str, str]) -> None:
+    `tls` may be replaced at any time, and holds for the connections that follow.
+    """
+
+    def __init__(
+        self,
+        desk: Desk,
+        tokens: Mapping[str, str],
+        *,
+        readers: Mapping[str, str] | None = None,
+        guards_reading: bool = False,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
         self.desk = desk
-        self.tokens = tokens
+        self.gate = Gate(tokens, readers or {}, guards_reading)
+        self.tls = tls
+        self._port = Port(lambda: self.tls)
         self._stream = Stream(desk)
         self._metrics = Metrics(desk.service)
         self._building = asyncio.Lock()
@@ -76,9 +87,9 @@ class Control:
         events = "cycle, plan, passage, notice, command, proposals"
         proposal = "/v1/proposals/{id}"
         self.routes = [
-            Route("GET", "/healthz", "Whether the gateway works, and its clock", self._health, views.Health),
+            Route("GET", "/healthz", "Whether it works, and its clock", self._health, views.Health, is_open=True),
             Route("GET", "/metrics", "Metrics for Prometheus", self._read_metrics, "text/plain"),
-            Route("GET", "/openapi.json", "This document", self._openapi, "application/json"),
+            Route("GET", "/openapi.json", "This document", self._openapi, "application/json", is_open=True),
             Route("GET", "/v1/state", "Trains, conflicts, proposals, commands", self._read_state, views.State),
             Route("GET", "/v1/trains/{train}", "One train, by number or key", self._train, views.TrainView),
             Route("GET", "/v1/units", "Units heard, with loss and refusals", self._units, list[views.UnitView]),
@@ -99,7 +110,7 @@ class Control:
             Route("POST", "/v1/observations", "Tell where trains are", self._observe, views.Receipt, list[Posted]),
             Route("GET", "/v1/feeds", "The health of feeds and of those who post", self._feeds, list[views.FeedView]),
             Route("GET", "/v1/gtfs-rt", "Forecasts as trip updates", self._trip_updates, _PROTOBUF, None, readable),
-            Route("GET", "/v1/caller", "Whose the token is", self._caller, views.Caller),
+            Route("GET", "/v1/caller", "Whose the token is", self._caller, views.Caller, is_open=True),
         ]
         if isinstance(desk.service, Player):
             self.routes.append(Route("PUT", "/v1/clock", "Steer the clock", self._steer, views.Playing, views.Steering))
@@ -107,20 +118,28 @@ class Control:
     @asynccontextmanager
     async def serving(self, address: Address) -> AsyncIterator[Address]:
         """Gives the address that it listens on."""
-        app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[_problems])
+        app = web.Application(client_max_size=MAX_BODY_BYTES, middlewares=[self._noting, _problems])
         for route in self.routes:
-            app.router.add_route(route.method, route.path, _answering(route))
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+            app.router.add_route(route.method, route.path, self._answering(route))
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=1, keepalive_timeout=_IDLE_S)
         await runner.setup()
+        assert runner.server is not None
         try:
-            await web.TCPSite(runner, *address).start()
-            yield runner.addresses[0][:2]
+            async with self._port.listening(address, runner.server) as listening:
+                yield listening
         finally:
             self._stream.close()
             await runner.cleanup()
 
-    async def _health(self, _: web.Request) -> views.Health:
-        return state.health(self.desk)
+    @web.middleware
+    async def _noting(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        self._port.heard(request)
+        return await handler(request)
+
+    async def _health(self, request: web.Request) -> views.Health:
+        """A load balancer has no token. The faults name files and hosts, which it need not know."""
+        health = state.health(self.desk)
+        return health if self.gate.may_read(request) else replace(health, faults=[])
 
     async def _read_metrics(self, _: web.Request) -> web.Response:
         return web.Response(
@@ -128,7 +147,7 @@ class Control:
         )
 
     async def _openapi(self, _: web.Request) -> dict[str, Any]:
-        return document(self.routes)
+        return document(self.routes, self.gate.guards_reading)
 
     async def _read_state(self, _: web.Request) -> bytes:
         async with self._building:
@@ -142,7 +161,7 @@ class Control:
         now_s = self.desk.service.now_s()
         railway = self.desk.service.gateway.ground.railway
         if (train := railway.trains.get(name) or railway.find(name, now_s)) is None:
-            raise _RefusedError(404, f'there is no train "{name}"')
+            raise RefusedError(404, f'there is no train "{name}"')
         view = trains.train_view(self.desk, train.key, now_s)
         view.corridor = await self._corridors.of_train(train.key)
         return view
@@ -157,7 +176,7 @@ class Control:
 
     async def _corridor_number(self, text: str) -> int:
         if (number := _whole("the corridor's id", text)) >= len(await self._corridors.all()):
-            raise _RefusedError(404, f"there is no corridor {number}")
+            raise RefusedError(404, f"there is no corridor {number}")
         return number
 
     async def _proposals(self, _: web.Request) -> list[views.ProposalView]:
@@ -185,19 +204,17 @@ class Control:
     async def _acknowledge(self, request: web.Request) -> views.Alarm:
         who = self._who(request)
         if (alarm := self._alarms.acknowledge(_whole("the id", request.match_info["id"]), who)) is None:
-            raise _RefusedError(404, "there is no such alarm")
+            raise RefusedError(404, "there is no such alarm")
         self._stale_s = 0.0
         await self.desk.service.saved()
         return alarm
 
     async def _caller(self, request: web.Request) -> views.Caller:
-        try:
-            return views.Caller(who=self._who(request))
-        except _RefusedError:
-            return views.Caller(who=None)
+        if (holder := self.gate.holder(request)) is None:
+            return views.Caller(who=None, read_only=True)
+        return views.Caller(who=holder.who, read_only=holder.read_only)
 
     async def _steer(self, request: web.Request) -> views.Playing:
-        self._who(request)
         player = self.desk.service
         assert isinstance(player, Player)
         player.steer(TypeAdapter(views.Steering).validate_json(await request.read()))
@@ -227,8 +244,9 @@ class Control:
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         if self._stream.full:
-            raise _RefusedError(503, "too many clients listen to the events")
-        return await self._stream.serve(request)
+            raise RefusedError(503, "too many clients listen to the events")
+        with self.gate.streaming(request):
+            return await self._stream.serve(request)
 
     async def _journal(self, _: web.Request) -> list[views.OrderView]:
         gateway = self.desk.service.gateway
@@ -249,17 +267,25 @@ class Control:
         return state.order_view(self.desk, order)
 
     def _who(self, request: web.Request) -> str:
-        if not self.tokens:
-            raise _RefusedError(403, "this gateway takes no commands; start it with --tokens, or with OVM_TOKEN set")
-        scheme, _, token = request.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or (who := self.tokens.get(token_digest(token.strip()))) is None:
-            raise _RefusedError(401, "the token is missing or wrong; send it as Authorization: Bearer TOKEN")
-        return who
+        return self.gate.commander(request)
+
+    def _answering(self, route: Route) -> Handler:
+        """Every route passes the gate here, so that a new one is never open by mistake."""
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            if route.method != "GET":
+                self.gate.commander(request)
+            elif not route.is_open:
+                self.gate.check_reader(request)
+            answer = await route.handler(request)
+            return answer if isinstance(answer, web.StreamResponse) else _json(answer, route.status)
+
+        return handle
 
 
 def _whole(what: str, text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 18):
-        raise _RefusedError(400, f"{what} must be a whole number")
+        raise RefusedError(400, f"{what} must be a whole number")
     return int(text)
 
 
@@ -269,21 +295,11 @@ def _json(answer: object, status: int) -> web.Response:
     return web.Response(body=body, status=status, content_type="application/json", headers=headers)
 
 
-def _answering(route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
-    async def handle(request: web.Request) -> web.StreamResponse:
-        answer = await route.handler(request)
-        return answer if isinstance(answer, web.StreamResponse) else _json(answer, route.status)
-
-    return handle
-
-
 @web.middleware
-async def _problems(
-    request: web.Request, handler: Callable[[web.Request], Awaitable[web.StreamResponse]]
-) -> web.StreamResponse:
+async def _problems(request: web.Request, handler: Handler) -> web.StreamResponse:
     try:
         return await handler(request)
-    except _RefusedError as error:
+    except RefusedError as error:
         status = error.status
         text = str(error)
     except web.HTTPException as error:

@@ -463,9 +463,10 @@ class CorridorView:
 
 @dataclass(slots=True, kw_only=True)
 class Caller:
-    """`who` is null without a valid token."""
+    """`who` is null without a valid token. `read_only` is false only for a token that may give commands."""
 
     who: str | None
+    read_only: bool
 
 
 @dataclass(slots=True, kw_only=True)

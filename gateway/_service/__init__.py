@@ -4,11 +4,14 @@ from gateway._service.broker import Access, Broker
 from gateway._service.clock import Clock
 from gateway._service.faults import fault_text
 from gateway._service.gateway import Gateway
-from gateway._service.logs import EventLog, Formatter
+from gateway._service.logs import EventLog, logging_aside
+from gateway._service.pickles import remember_pickle, undisturbed
 from gateway._service.searcher import Searcher, Searches
 from gateway._service.server import Cycles, Server, stop
+from gateway._service.systemd import Systemd
 from gateway._service.traffic import Message
 from gateway._service.udp import Udp, bound
+from gateway._service.worker import Worker
 
 __all__ = [
     "Access",
@@ -16,14 +19,18 @@ __all__ = [
     "Clock",
     "Cycles",
     "EventLog",
-    "Formatter",
     "Gateway",
     "Message",
     "Searcher",
     "Searches",
     "Server",
+    "Systemd",
     "Udp",
+    "Worker",
     "bound",
     "fault_text",
+    "logging_aside",
+    "remember_pickle",
     "stop",
+    "undisturbed",
 ]

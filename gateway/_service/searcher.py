@@ -59,6 +59,9 @@ class Searcher:
     async def run(self) -> None:
         """Until it is cancelled, which ends the process at once."""
         try:
+            # After a restart, trains are waiting for advice. The search would take a core from their first cycle.
+            if self._gateway.ground.tracker.fixes and self._gateway.ground.plan is None:
+                await self._wait_for_first_cycle()
             while True:
                 try:
                     await self._turn()
@@ -66,6 +69,11 @@ class Searcher:
                     await self._recover()
         finally:
             await self._worker.close()
+
+    async def _wait_for_first_cycle(self) -> None:
+        if self._terms or self._gateway.ground.timetable.dispatching:
+            self._searches.status = "starting"
+        await self.due.wait()
 
     async def _turn(self) -> None:
         ground = self._gateway.ground

@@ -7,19 +7,21 @@ import asyncio
 import gc
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gateway._cluster import LOCAL, AreaSolver, Cluster
 from gateway._ground import Search
+from gateway._service.logs import log_for_gateway, relay
+from gateway._service.pickles import pickled, pickled_like
 from ovm import Plan, Proposal, Railway, Snapshot, Train, TrainState, prepare
+from ovm._compiled import load_all
 from ovm._cycle import Lineage, Planner, Predictions
 from ovm._dispatch import compile_proposals, propose_with
 
@@ -28,11 +30,26 @@ PATIENCE_S = 300.0
 _COMPILING_S = 1800.0
 """On a busy machine, a process that gives way to all others compiles slowly."""
 _NICE = 10
-_ORPHAN_S = 0.5
+_ORPHAN_S = 0.2
+_PART_BYTES = 1 << 18
+_DEAFEN = """
+import signal
+for name in ("SIGINT", "SIGTERM", "SIGHUP"):
+    if hasattr(signal, name):
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+"""
+"""Signals meant for the gateway reach the worker too. It leaves them to the gateway, even while it imports."""
 
 
 class CycleError(Exception):
     """The text is the worker's traceback, or says what became of the worker."""
+
+
+class _NewTrains(NamedTuple):
+    """How the timetable differs from the one that the worker has. It comes before a job, as a whole railway may."""
+
+    changed: list[Train]
+    removed: Set[str]
 
 
 class _Job(NamedTuple):
@@ -42,9 +59,6 @@ class _Job(NamedTuple):
     """
 
     time_s: float
-    railway: Railway | None
-    changed: list[Train]
-    removed: list[str]
     snapshot: Snapshot | None = None
     gone: Sequence[str] = ()
     dropped: frozenset[str] | None = None
@@ -92,6 +106,7 @@ class Worker:
         self._searches = searches
         self._cluster = cluster
         self._process: asyncio.subprocess.Process | None = None
+        self._relaying: asyncio.Task[None] | None = None
         self._railway: Railway | None = None
         self._states: Mapping[str, TrainState] = {}
         self._last: object = None
@@ -111,55 +126,80 @@ class Worker:
         found: tuple[Proposal, ...] = await self._ask(railway, snapshot.time_s, snapshot, search)
         return found
 
+    async def launch(self) -> None:
+        """Starts the process, which then loads its code while the caller does something else. Raises OSError."""
+        if self._process is not None:
+            return
+        self._process = await asyncio.create_subprocess_exec(
+            sys.executable,
+            "-P",
+            "-c",
+            f"{_DEAFEN}\nimport {__name__} as worker\nworker.work({self._searches}, {os.getpid()})",
+            stdin=asyncio.subprocess.PIPE,
+            stdout=asyncio.subprocess.PIPE,
+            stderr=asyncio.subprocess.PIPE,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+            limit=1 << 22,
+        )
+        assert self._process.stderr is not None
+        self._relaying = asyncio.create_task(_relay(self._process.stderr))
+        if self._searches:
+            with suppress(AttributeError, OSError):
+                os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
+
     async def close(self) -> None:
         process = self._process
-        self._process = self._railway = self._last = None
+        relaying = self._relaying
+        self._process = None
+        self._relaying = None
+        self._railway = None
+        self._last = None
         self._states = {}
-        if process is not None:
+        if process is not None and relaying is not None:
             with suppress(ProcessLookupError):
                 process.kill()
+            # The processes that it has started may hold its standard error open for a moment longer.
+            await asyncio.wait([relaying])
             await process.communicate()
 
     async def _ask(
         self, railway: Railway, time_s: float, snapshot: Snapshot | None, search: Search | None = None
     ) -> Any:
+        # The snapshot is packed before anything is awaited, since what it holds may change meanwhile.
+        job = _framed(pickled(self._job(time_s, snapshot)._replace(search=search, cluster=self._cluster)))
         try:
-            if self._process is None:
-                self._process = await asyncio.create_subprocess_exec(
-                    *(
-                        sys.executable,
-                        "-P",
-                        "-c",
-                        f"import {__name__} as worker; worker.work({self._searches}, {os.getpid()})",
-                    ),
-                    stdin=asyncio.subprocess.PIPE,
-                    stdout=asyncio.subprocess.PIPE,
-                    env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
-                    limit=1 << 22,
-                )
-                if self._searches:
-                    with suppress(AttributeError, OSError):
-                        os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
+            await self.launch()
+            assert self._process is not None
             to_worker = self._process.stdin
             from_worker = self._process.stdout
             assert to_worker is not None and from_worker is not None
-            to_worker.write(
-                _framed(self._job(railway, time_s, snapshot)._replace(search=search, cluster=self._cluster))
-            )
+            news = await self._news(railway)
             async with asyncio.timeout(_COMPILING_S if snapshot is None else PATIENCE_S):
+                for part in (*news, job):
+                    await _write(to_worker, part)
                 data = await from_worker.readexactly(int.from_bytes(await from_worker.readexactly(8)))
         except (OSError, EOFError) as error:
             await self.close()
             what = "search" if self._searches else "cycle"
             raise CycleError(f"the process that runs the {what} has died or hangs, and is started again") from error
+        except Exception:
+            # The job has not been sent, so the worker does not know what it is taken to know.
+            await self.close()
+            raise
         answer = pickle.loads(data)
         if isinstance(answer, str):
             await self.close()
             raise CycleError(answer)
         return answer
 
-    def _job(self, railway: Railway, time_s: float, snapshot: Snapshot | None) -> _Job:
-        job = self._railway_job(railway, time_s)
+    async def _news(self, railway: Railway) -> list[bytes]:
+        """What brings the worker's railway up to this one."""
+        known = self._railway
+        self._railway = railway
+        return [] if known is railway else await asyncio.to_thread(_railway_news, known, railway)
+
+    def _job(self, time_s: float, snapshot: Snapshot | None) -> _Job:
+        job = _Job(time_s)
         if snapshot is None:
             return job
         known = self._states
@@ -173,20 +213,37 @@ class Worker:
         previous = previous and previous._with(predictions={}, conflicts=(), _lineage=None)
         return job._replace(snapshot=replace(snapshot, states=states, previous=previous))
 
-    def _railway_job(self, railway: Railway, time_s: float) -> _Job:
-        known = self._railway
-        self._railway = railway
-        if known is None or known.infrastructure is not railway.infrastructure:
-            return _Job(time_s, railway, [], [])
-        if known is railway:
-            return _Job(time_s, None, [], [])
-        changed = [train for key, train in railway.trains.items() if known.trains.get(key) is not train]
-        return _Job(time_s, None, changed, list(known.trains.keys() - railway.trains.keys()))
+
+def _railway_news(known: Railway | None, railway: Railway) -> list[bytes]:
+    news = []
+    if known is None or known.infrastructure is not railway.infrastructure:
+        known, data = pickled_like(railway)
+        news.append(_framed(data))
+    changed = [train for key, train in railway.trains.items() if known.trains.get(key) is not train]
+    removed = known.trains.keys() - railway.trains.keys()
+    if changed or removed:
+        news.append(_framed(pickled(_NewTrains(changed=changed, removed=removed))))
+    return news
 
 
-def _framed(value: object) -> bytes:
-    data = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+def _framed(data: bytes) -> bytes:
     return len(data).to_bytes(8) + data
+
+
+async def _write(pipe: asyncio.StreamWriter, data: bytes) -> None:
+    """In parts, since the transport moves all that waits each time that the pipe takes a little."""
+    for start in range(0, len(data), _PART_BYTES):
+        pipe.write(data[start : start + _PART_BYTES])
+        await pipe.drain()
+
+
+async def _relay(errors: asyncio.StreamReader) -> None:
+    """A worker that wrote to the gateway's standard error itself could be stalled by it."""
+    while not errors.at_eof():
+        # A line over the reader's limit is dropped.
+        with suppress(ValueError):
+            if line := (await errors.readline()).decode(errors="replace").rstrip():
+                relay(line)
 
 
 def _end_with(parent: int) -> None:
@@ -208,10 +265,12 @@ class _Work:
         self._solver: AreaSolver | None = None
 
     def do(self, job: _Job) -> object:
-        railway = self._railway = self._changed_railway(job)
+        railway = self._railway
+        assert railway is not None
         if job.snapshot is None:
             if self._searches:
                 compile_proposals()
+                self._area_solver(job.cluster)
             prepare(railway, job.time_s)
             gc.freeze()
             return None
@@ -220,42 +279,63 @@ class _Work:
         self._states.update(job.snapshot.states)
         snapshot = replace(job.snapshot, states=self._states)
         if job.search is not None:
-            self._solver = self._solver or AreaSolver(job.cluster)
-            return propose_with(self._solver, railway, snapshot, *job.search)
+            return propose_with(self._area_solver(job.cluster), railway, snapshot, *job.search)
         if job.dropped is not None and self._last is not None:
             snapshot = replace(snapshot, previous=self._last.without(job.dropped) if job.dropped else self._last)
         self._last = self._planner.plan(railway, snapshot)
         return _changes(self._last, snapshot.previous)
 
-    def _changed_railway(self, job: _Job) -> Railway:
-        railway = job.railway or self._railway
-        assert railway is not None
-        if not (job.changed or job.removed):
-            return railway
-        trains = {**railway.trains, **{train.key: train for train in job.changed}}
-        removed = set(job.removed)
-        return railway.with_trains(train for key, train in trains.items() if key not in removed)
+    def _area_solver(self, cluster: Cluster) -> AreaSolver:
+        if self._solver is None:
+            self._solver = AreaSolver(cluster)
+            if cluster.scheduler is not None:
+                self._solver.keep_joined()
+        return self._solver
+
+    def take(self, news: Railway | _NewTrains) -> None:
+        if isinstance(news, Railway):
+            self._railway = news
+            return
+        assert self._railway is not None
+        trains = {**self._railway.trains, **{train.key: train for train in news.changed}}
+        self._railway = self._railway.with_trains(train for key, train in trains.items() if key not in news.removed)
 
 
 def work(searches: bool, parent: int) -> None:
-    """The worker. Signals meant for the gateway reach it too, and it leaves them to the gateway."""
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        with suppress(AttributeError):
-            signal.signal(getattr(signal, name), signal.SIG_IGN)
-    if searches and os.name == "posix":
+    """The worker. It answers each job, and nothing else."""
+    if os.name == "posix":
         threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
     gc.set_threshold(50_000, 50, 1000)
+    log_for_gateway()
     jobs = sys.stdin.buffer
     answers = sys.stdout.buffer
     sys.stdout = sys.stderr
     kept = _Work(searches)
+    if not searches:
+        # The gateway may still be reading its railway, so this time is free.
+        load_all()
     while len(size := jobs.read(8)) == 8:
         try:
-            answer = kept.do(pickle.loads(jobs.read(int.from_bytes(size))))
+            message = _unpickled(jobs.read(int.from_bytes(size)))
+            if not isinstance(message, _Job):
+                kept.take(message)
+                continue
+            answer = kept.do(message)
         except Exception:
             answer = traceback.format_exc()
         try:
-            answers.write(_framed(answer))
+            answers.write(_framed(pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)))
             answers.flush()
         except BrokenPipeError:
-            os._exit(0)
+            break
+    # There is nothing to save, and freeing a country object by object takes seconds.
+    os._exit(0)
+
+
+def _unpickled(data: bytes) -> Any:
+    """None of it is garbage, so none is looked for meanwhile."""
+    gc.disable()
+    try:
+        return pickle.loads(data)
+    finally:
+        gc.enable()

@@ -1,7 +1,7 @@
 """A site: its settings, the files that they name, and the railway and timetable of any day."""
 
 import datetime as dt
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +22,7 @@ from gateway._site.toml import read_toml, suggestion
 from ovm import Closure, Connection, Railway, Restriction, Train
 from ovm._cycle import turnarounds
 from railml import InputError
+from railml._keeping import Keeper
 
 Progress = Callable[[str, float | None], None]
 """It is told what is being read, and what share of that is done."""
@@ -29,10 +30,15 @@ _DAYS_BACK = 2
 """A train may still be running this many days after its service day began."""
 
 
-def read_site(inputs: Sequence[str], paths: Sequence[Path], progress: Progress | None = None) -> "Site":
-    """From one site file, or from railML, GTFS and OSM files alone. `inputs` are the paths as the user wrote them."""
+def read_site(
+    inputs: Sequence[str], paths: Sequence[Path], progress: Progress | None = None, kept_in: Path | None = None
+) -> "Site":
+    """From one site file, or from railML, GTFS and OSM files alone. `inputs` are the paths as the user wrote them.
+
+    What `Site.keep` has saved in the file `kept_in` is not built again, unless the inputs have changed.
+    """
     if not any(path.suffix.lower() == ".toml" for path in paths):
-        return Site(" ".join(inputs), Settings(), paths, Path(), progress)
+        return Site(" ".join(inputs), Settings(), paths, Path(), progress, kept_in)
     if len(paths) > 1:
         raise InputError(f"{' '.join(inputs)}: a site file must be the only input; list the other files inside it")
     settings = read_toml(paths[0], Settings)
@@ -43,7 +49,7 @@ def read_site(inputs: Sequence[str], paths: Sequence[Path], progress: Progress |
             f'{paths[0]}: the key "railml" is missing, and so are "gtfs" and "osm"; '
             'add a line like railml = ["line.railml"] or gtfs = ["feed.zip"] above the first table'
         )
-    return Site(inputs[0], settings, files, paths[0].parent, progress)
+    return Site(inputs[0], settings, files, paths[0].parent, progress, kept_in)
 
 
 def beside(site: Path, key: str, name: str) -> Path:
@@ -60,13 +66,22 @@ class Site:
         files: Sequence[Path],
         folder: Path = Path(),
         progress: Progress | None = None,
+        kept_in: Path | None = None,
     ) -> None:
         self._folder = folder
         self.name = name
         self.settings = settings
         self.files = [Path(name), *files]
         lines = read_lines(Path(name), settings.lines, self._beside)
-        self.model = railml.read(files, options_of(settings, lines), progress)
+        options = options_of(settings, lines)
+        self._keeper = None if kept_in is None else Keeper(kept_in, files, options)
+        kept = None if self._keeper is None else self._keeper.load()
+        self.model = railml.read(files, options, progress) if kept is None else kept.model
+        self.pickled = None if kept is None else (kept.in_use, kept.pickled)
+        """The railway that was last kept, and its pickle."""
+        self._kept_railways = {} if kept is None else dict(kept.railways)
+        self._railways: dict[str, tuple[Hashable, Railway]] = {}
+        """By what each is for: all that it depends on beside the model, and the railway."""
         self.zone = ZoneInfo(settings.timezone or self.model.timezone or "UTC")
         self.notes: list[str] = []
         """Assumptions of the site's own, beside those of the model."""
@@ -93,8 +108,31 @@ class Site:
 
     @cached_property
     def names(self) -> Names:
-        running = self.model.railway([day := self.first_day()])
-        return Names(running.with_trains([*running.trains.values(), *self.model.resting(day).trains.values()]))
+        day = self.first_day()
+
+        def build() -> Railway:
+            running = self.model.railway([day])
+            return running.with_trains([*running.trains.values(), *self.model.resting(day).trains.values()])
+
+        return Names(self._railway("names", [day], build))
+
+    def keep(self) -> None:
+        """Saves the model with the last `railway_at`, if there is a file for them that lacks them. Raises OSError."""
+        if self._keeper is None or self._window is None:
+            return
+        _, railway = self._window
+        if self.pickled is None or self.pickled[0] is not railway:
+            self.pickled = railway, self._keeper.save(self.model, dict(self._railways.values()), railway)
+
+    def _railway(self, purpose: str, days: Sequence[dt.date], build: Callable[[], Railway]) -> Railway:
+        """A time zone's rules can change with the system's packages, so its offsets are part of the key."""
+        zones = self.zone, ZoneInfo(self.model.timezone or "UTC")
+        midnights = [dt.datetime.combine(day, dt.time(), dt.UTC) for day in days]
+        hours = [midnight + dt.timedelta(hours=hour) for midnight in midnights for hour in range(-24, 72)]
+        key = purpose, tuple(days), tuple(hour.astimezone(zone).utcoffset() for zone in zones for hour in hours)
+        railway = self._kept_railways.pop(key, None) or build()
+        self._railways[purpose] = key, railway
+        return railway
 
     def _book(self) -> Book:
         settings = self.settings
@@ -130,7 +168,10 @@ class Site:
             days = [day + dt.timedelta(offset) for offset in range(-_DAYS_BACK, 2)]
             # The site's date is the first service day, but a gateway started before it still needs trains.
             first = min(self.settings.date or days[0], day)
-            self._window = day, self.model.railway(d for d in days if d >= first)
+            days = [own for own in days if own >= first]
+            self._window = day, self._railway("window", days, lambda: self.model.railway(days))
+            # Those of other days will not be asked for.
+            self._kept_railways.clear()
         return self._window[1]
 
     def timetable(self, railway: Railway) -> Timetable:

@@ -86,6 +86,10 @@ class Network:
         self._closed = frozenset[int]()
         self._right_line = False
 
+    def __getstate__(self) -> dict[str, object]:
+        """The searches that it remembers are large, and of no use once the paths are found."""
+        return self.__dict__ | {"_ways": {}}
+
     def avoiding(self, sections: frozenset[int], wrong_line: bool) -> "Network":
         """The same network without some sections. With `wrong_line` off, no track is used against its direction."""
         other = copy(self)

@@ -86,7 +86,7 @@ async def test_commands_need_a_token_and_are_journalled_and_streamed():
         assert json.loads(await events.content.readline()) == order
         assert (await client.delete("/v1/commands/1", headers=TOKEN)).status == 200
         assert [entry["in_force"] for entry in await (await client.get("/v1/commands")).json()] == [False, False]
-        control.tokens = {}
+        control.gate.admit({}, {})
         assert (await client.post("/v1/commands", json=HOLD, headers=TOKEN)).status == 403
 
 

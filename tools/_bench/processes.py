@@ -51,7 +51,7 @@ def serving(*arguments: object) -> Iterator[Served]:
         try:
             for line in process.stderr:
                 said.append(line)
-                if ready := re.search(r"UDP \[?([\d.:]+?)\]?:(\d+); control is (http://[\d.:]+)", line):
+                if ready := re.search(r"UDP \[?([\d.:]+?)\]?:(\d+); control is (https?://[\d.:]+)", line):
                     break
             else:
                 raise RuntimeError(f"the gateway did not start: {''.join(said)}")

@@ -18,8 +18,8 @@ app.add_typer(secrets.keys, name="keys")
 app.add_typer(secrets.tokens, name="tokens")
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    """Runs a command and raises SystemExit: 0 done, 1 a check failed, 2 bad input or usage."""
+def run_command(arguments: Sequence[str]) -> None:
+    """Raises SystemExit."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -9,7 +9,7 @@ from tools._cli.run import run
 from tools._options import Json
 
 keys = Typer(no_args_is_help=True, help="Make, list and revoke the units' keys.")
-tokens = Typer(no_args_is_help=True, help="Make, list and revoke the tokens that commands need.")
+tokens = Typer(no_args_is_help=True, help="Make, list and revoke the tokens for the control port.")
 
 _File = Annotated[Path, Argument(metavar="F.toml")]
 _Units = Annotated[list[int], Argument(metavar="UNIT...", min=0, max=2**32 - 1, help="The units' ids.")]
@@ -42,9 +42,13 @@ def list_keys(file: _File, as_json: Json = False) -> None:
 
 
 @tokens.command("add")
-def add_token(file: _File, who: _Who) -> None:
+def add_token(
+    file: _File,
+    who: _Who,
+    read_only: Annotated[bool, Option("--read-only", help="It can read everything, and give no command.")] = False,
+) -> None:
     """Make a token, and print it."""
-    run("keys", "add_token", file, who)
+    run("keys", "add_token", file, who, read_only)
 
 
 @tokens.command("revoke")
@@ -55,5 +59,5 @@ def revoke_token(file: _File, who: _Who) -> None:
 
 @tokens.command("list")
 def list_tokens(file: _File) -> None:
-    """Show who holds a token."""
+    """Show who holds a token, and which only read."""
     run("keys", "list_tokens", file)

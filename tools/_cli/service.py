@@ -16,6 +16,7 @@ from tools._options import (
     JunitFile,
     KeysFile,
     LogFormat,
+    Readers,
     Replaying,
     ReportFile,
     Rough,
@@ -38,6 +39,9 @@ _Credentials = Annotated[
     Path | None, Option(metavar="F", help="User, password and certificates for the broker, in place of OVM_SFERA_*.")
 ]
 _Insecure = Annotated[bool, Option("--insecure", help="Allow unsigned reports from other machines.")]
+_Authority = Annotated[
+    Path | None, Option(metavar="F.pem", help="The authority that signed the control port's certificate, if private.")
+]
 
 
 @app.command()
@@ -52,7 +56,16 @@ def serve(
     rate: Annotated[float, number("X", 0, 10_000, "Speed of that clock.")] = 1,
     keys: KeysFile = None,
     insecure: _Insecure = False,
-    tokens: Annotated[Path | None, Option(metavar="F", help="Who may give commands, as made by ovm tokens.")] = None,
+    tokens: Annotated[Path | None, Option(metavar="F", help="Who may read or command, as made by ovm tokens.")] = None,
+    readers: Annotated[
+        Readers, Option(help="Who may read. auto is anyone on loopback, and a token's holder beyond it.")
+    ] = Readers.AUTO,
+    tls_cert: Annotated[
+        Path | None, Option(metavar="F.pem", help="Speak HTTPS on the control port, with this certificate chain.")
+    ] = None,
+    tls_key: Annotated[
+        Path | None, Option(metavar="F.pem", help="Its private key.  [default: in the certificate's file]")
+    ] = None,
     state: Annotated[Path | None, Option(metavar="F.db", help="Keep commands, plans and actual times here.")] = None,
     retention: Annotated[float, number("DAYS", 0.01, 36_500, "How long the state file keeps them.")] = 30,
     record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record all messages, for ovm replay.")] = None,
@@ -65,9 +78,30 @@ def serve(
     sfera_credentials: _Credentials = None,
 ) -> None:
     """Run the gateway: reports in, target points out."""
-    files = keys, tokens, state, retention, record, record_mb, record_keep
-    peers = workers, scheduler, sfera, sfera_credentials
-    run("serve", inputs, Serving(listen, control, cycle, now, rate, insecure, *files, log.value, *peers))
+    options = Serving(
+        listen=listen,
+        control=control,
+        cycle_s=cycle,
+        now=now,
+        rate=rate,
+        insecure=insecure,
+        keys=keys,
+        tokens=tokens,
+        state=state,
+        retention_days=retention,
+        record=record,
+        record_mb=record_mb,
+        record_keep=record_keep,
+        log=log,
+        workers=workers,
+        scheduler=scheduler,
+        sfera=sfera,
+        credentials=sfera_credentials,
+        tls_cert=tls_cert,
+        tls_key=tls_key,
+        readers=readers,
+    )
+    run("serve", inputs, options)
 
 
 @app.command()
@@ -85,8 +119,11 @@ def emulate(
         Option(metavar="TRAIN=H:P", help="Leave a train to a real unit, and send it NMEA there. May be repeated."),
     ] = None,
     control: Annotated[
-        str | None, Option(metavar="H:P", help="The gateway's control port. The signaller carries out its measures.")
+        str | None,
+        Option(metavar="H:P", help="The control port, or https://H:P for TLS. The signaller carries out its measures."),
     ] = None,
+    token_file: Annotated[Path | None, Option(metavar="F", help="Holds a token for it, in place of OVM_TOKEN.")] = None,
+    ca: _Authority = None,
     sfera: _Sfera = None,
     sfera_credentials: _Credentials = None,
     sfera_train: Annotated[
@@ -96,20 +133,36 @@ def emulate(
     as_json: Json = False,
 ) -> None:
     """Run emulated trains against a gateway, on its clock."""
-    broker = sfera, sfera_credentials, sfera_train or []
-    given = gateway, delay or [], seed, trace, keys, real or [], control
-    run("emulate", inputs, Emulating(*given, *broker, Surroundings(driver, rough)), as_json)
+    options = Emulating(
+        gateway=gateway,
+        delays=delay or [],
+        seed=seed,
+        trace=trace,
+        keys=keys,
+        real=real or [],
+        control=control,
+        token_file=token_file,
+        ca=ca,
+        sfera=sfera,
+        credentials=sfera_credentials,
+        sfera_trains=sfera_train or [],
+        surroundings=Surroundings(driver, rough),
+    )
+    run("emulate", inputs, options, as_json)
 
 
 @app.command()
 def monitor(
-    url: Annotated[str, Argument(help="The gateway's --control address.")] = "http://127.0.0.1:4771",
+    url: Annotated[
+        str, Argument(help="The gateway's --control address, with https:// for TLS.")
+    ] = "http://127.0.0.1:4771",
     token_file: Annotated[
-        Path | None, Option(metavar="F", help="Holds a token, in place of OVM_TOKEN. Without one it is read-only.")
+        Path | None, Option(metavar="F", help="Holds a token, in place of OVM_TOKEN. Commands need a full one.")
     ] = None,
+    ca: _Authority = None,
 ) -> None:
     """Watch a gateway from the control room."""
-    run("monitor", url, token_file)
+    run("monitor", url, token_file, ca)
 
 
 @app.command()

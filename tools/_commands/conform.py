@@ -16,10 +16,10 @@ from gateway._service import bound
 from ovm import Railway, Train
 from railml import InputError
 from tools._commands.loading import require_trains
-from tools._commands.serve import is_loopback
 from tools._input.arguments import address, keep_apart
 from tools._input.keys import read_keys
 from tools._input.site import open_site
+from tools._serving.exposure import is_loopback
 from tools._show.junit import write_junit
 from tools._show.terminal import note, print_json, print_table, say
 

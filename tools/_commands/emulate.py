@@ -3,6 +3,7 @@
 import asyncio
 import datetime as dt
 import glob
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack, closing
 from dataclasses import replace
@@ -23,10 +24,11 @@ from railml import InputError
 from tools._commands.carrier import Carrier
 from tools._commands.loading import require_trains, scenario_of
 from tools._commands.simulate import print_run, verdict, watching
-from tools._input.arguments import address, keep_apart
+from tools._input.arguments import address, control_url, keep_apart
 from tools._input.broker import access_of
 from tools._input.keys import read_keys, read_token
 from tools._input.site import open_site
+from tools._input.tls import trusting
 from tools._monitor.client import Client, RefusedError, UnreachableError
 from tools._options import Emulating, Mode
 from tools._show.terminal import minutes, note
@@ -35,6 +37,10 @@ _MEASURES = TypeAdapter(Measures)
 _POLL_S = 0.2
 _POST_S = 0.02
 _MOST_POSTED = 1000
+_LONG_WAIT_S = 30.0
+_LEAD_S = 15.0
+"""Well under a long wait, so that whoever takes the advice is not given it again."""
+_BRISK_RATE = 60.0
 _INTERRUPTED = 130
 """The status that shells expect after Ctrl-C."""
 
@@ -45,18 +51,18 @@ def run(inputs: Sequence[str], options: Emulating, as_json: bool) -> int:
     feeds = {text.rpartition("=")[0]: address("--real", text.rpartition("=")[2]) for text in options.real}
     if "" in feeds:
         raise InputError("--real: write it as TRAIN=HOST:PORT, like express=127.0.0.1:10110")
-    port = None if options.control is None else address("--control", options.control)
+    client = _client(options)
     permits = {} if options.keys is None else read_keys(options.keys)
     access = access_of(options.sfera, options.credentials)
     site = open_site(inputs)
     if access is None and (options.sfera_trains or site.settings.equipment.sfera):
         raise InputError("trains that speak SFERA need a broker; give that of ovm serve with --sfera mqtt://HOST:PORT")
-    if site.settings.equipment.feed != "none" and (port is None or not read_token(None)):
+    if site.settings.equipment.feed != "none" and (client is None or not client.has_token):
         cure = "give the --control address of ovm serve, and one of its tokens in OVM_TOKEN"
         note(f"warning: {site.name}: the [equipment] feed cannot be posted; {cure}")
-    keep_apart([*site.files, options.keys, options.credentials], [options.trace])
+    keep_apart([*site.files, options.keys, options.credentials, options.token_file, options.ca], [options.trace])
     try:
-        world = asyncio.run(_emulate(site, host_and_port, options, permits, feeds, port, access))
+        world = asyncio.run(_emulate(site, host_and_port, options, permits, feeds, client, access))
     except ClockError as error:
         raise InputError(f"--gateway {gateway}: {error}; start ovm emulate again") from error
     except (NoGatewayError, OSError) as error:
@@ -67,6 +73,34 @@ def run(inputs: Sequence[str], options: Emulating, as_json: bool) -> int:
         return verdict(world)
     note(f"Stopped at {site.clock(world.time_s)}. Trains under way have their figures so far.")
     return _INTERRUPTED
+
+
+def _client(options: Emulating) -> Client | None:
+    if (control := options.control) is None:
+        if options.ca or options.token_file:
+            raise InputError("--ca and --token-file are for the control port; add --control https://HOST:PORT")
+        return None
+    if "://" not in control:
+        control = address_text(address("--control", control))
+    url = control_url(control, secure=options.ca is not None)
+    return Client(url, read_token(options.token_file), trusting(options.ca))
+
+
+def wait_note(site: Site, first_s: float, now_s: float, rate: float) -> str | None:
+    """Tells of a long wait for the first train, and of what would really shorten it."""
+    wait_s = (first_s - now_s) / rate
+    if wait_s <= _LONG_WAIT_S:
+        return None
+    start = _start_before(site, first_s, rate)
+    return f"The first train appears in {minutes(wait_s)} min:s of real time. To skip the wait, {start}"
+
+
+def _start_before(site: Site, first_s: float, rate: float) -> str:
+    """The clock runs from the gateway's start, so the lead is real time in which to start the emulator."""
+    # Before midnight, the emulator would run the trains of the day before.
+    midnight = dt.datetime.fromtimestamp(first_s, site.zone).replace(hour=0, minute=0, second=0, microsecond=0)
+    start_s = max(math.floor(first_s - _LEAD_S * rate), midnight.timestamp())
+    return f"start the gateway with --now {site.iso(start_s)} --rate {float(f'{rate:.2g}'):g}"
 
 
 def _fit_units(numbers: Iterable[str], permits: Mapping[int, Permit]) -> dict[str, tuple[int, bytes]]:
@@ -132,7 +166,7 @@ async def _emulate(
     options: Emulating,
     permits: Mapping[int, Permit],
     feeds: Mapping[str, Address],
-    control: Address | None,
+    client: Client | None,
     access: Access | None,
 ) -> World:
     unit = min(permits, default=0)
@@ -159,14 +193,13 @@ async def _emulate(
         numbers = dict.fromkeys(number for number in fitted if not matches(number, scenario.sfera))
         world = World(railway, replace(scenario, keys=_fit_units(numbers, permits)))
     note(f"The gateway's clock reads {site.iso(now_s)} and runs at {clock.rate:.3g} times real time.")
-    start = f"start the gateway with --now {site.iso(world.time_s - 300 - world.time_s % 60)}"
     if clock.rate == 0 or now_s > max(train.arrival_s for train in railway.trains.values()):
         cause = "stands still" if clock.rate == 0 else "is past the last train of the day"
-        raise InputError(f"{site.name}: the gateway's clock {cause}; {start} --rate 60")
+        raise InputError(f"{site.name}: the gateway's clock {cause}; {_start_before(site, world.time_s, _BRISK_RATE)}")
     if world.time_s < now_s:
         note("Trains have already left; they run without advice up to the present.")
-    elif (wait_s := (world.time_s - now_s) / clock.rate) > 30:
-        note(f"The first train appears in {minutes(wait_s)} min:s of real time. To skip the wait, {start}")
+    elif text := wait_note(site, world.time_s, now_s, clock.rate):
+        note(text)
     with watching(railway, "Emulating", options.trace) as watch, closing(Feed(railway, feeds)) as feed:
 
         def stepped() -> None:
@@ -174,14 +207,15 @@ async def _emulate(
             feed.step(world)
 
         async with AsyncExitStack() as stack:
-            if control is not None:
-                client = Client(f"http://{address_text(control)}", read_token(None))
+            if client is not None:
                 stack.push_async_callback(client.close)
                 try:
                     await _measures(client)
-                except (UnreachableError, RefusedError) as error:
+                except RefusedError as error:
+                    raise InputError(f"--control {options.control}: {error}") from error
+                except UnreachableError as error:
                     cure = "give the --control address of ovm serve"
-                    raise InputError(f"--control {address_text(control)}: {error}; {cure}") from error
+                    raise InputError(f"--control {options.control}: {error}; {cure}") from error
                 stack.push_async_callback(stop, asyncio.create_task(follow_measures(world, client)))
                 if scenario.feed != "none" and client.has_token:
                     stack.push_async_callback(stop, asyncio.create_task(post_observations(world, client)))

@@ -14,8 +14,7 @@ from tomlkit.items import Array
 from gateway._control import token_digest
 from gateway._site import toml_text
 from railml import InputError
-from tools._input.broker import FORMAT
-from tools._input.keys import KEY_BYTES, read_keys, token_holders
+from tools._input.keys import FORMAT, KEY_BYTES, READ_ONLY_FORMAT, filed_tokens, read_keys
 from tools._show.terminal import note, print_json, print_table, say
 
 
@@ -53,27 +52,30 @@ def _list_keys(path: Path, as_json: bool) -> None:
         print_table(str(path), [">Unit", "May speak for"], ([str(unit), " ".join(p.trains)] for unit, p in permits))
 
 
-def _add_token(path: Path, who: str) -> None:
+def _add_token(path: Path, who: str, read_only: bool) -> None:
     if not 0 < len(who) <= 200 or not who.isprintable():
         raise InputError("the name must have 1 to 200 printable characters")
-    if path.exists() and who in token_holders(path).values():
+    if path.exists() and any(token.who == who for token in filed_tokens(path)):
         raise InputError(f"{path}: {who} has a token already; revoke it first")
     token = secrets.token_urlsafe(KEY_BYTES)
-    _rewrite(path, "token", "who", [], [{"who": who, "sha256": token_digest(token)}])
+    entry: dict[str, object] = {"who": who, "sha256": token_digest(token)}
+    if read_only:
+        entry["read_only"] = True
+    _rewrite(path, "token", "who", [], [entry])
     note(f"{path} holds only its digest, so it is shown this once:")
     say(token)
 
 
 def _revoke_token(path: Path, who: str) -> None:
-    if who not in token_holders(path).values():
+    if not any(token.who == who for token in filed_tokens(path)):
         raise InputError(f"{path}: {who} has no token here; see ovm tokens list")
     _rewrite(path, "token", "who", [who], [])
     note("Revoked.")
 
 
 def _list_tokens(path: Path) -> None:
-    for who in token_holders(path).values():
-        say(who)
+    for token in filed_tokens(path):
+        say(f"{token.who} (read-only)" if token.read_only else token.who)
 
 
 def _rewrite(path: Path, table: str, field: str, drop: Sequence[str], add: Sequence[Mapping[str, object]]) -> None:
@@ -85,6 +87,10 @@ def _rewrite(path: Path, table: str, field: str, drop: Sequence[str], add: Seque
         entry = tomlkit.inline_table() if isinstance(entries, Array) else tomlkit.table()
         entry.update(fields)
         entries.append(entry)
+    # A file has the lowest format that holds it, so that an older OVM reads it whenever it can.
+    needed = READ_ONLY_FORMAT if any("read_only" in entry for entry in entries) else FORMAT
+    if document.get("format", FORMAT) != needed:
+        document["format"] = needed
     real = path.resolve()
     try:
         with tempfile.NamedTemporaryFile("w", encoding="utf-8", dir=real.parent, delete=False) as file:

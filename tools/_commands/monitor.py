@@ -4,16 +4,18 @@ import asyncio
 import multiprocessing
 import secrets
 import signal
+import ssl
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TYPE_CHECKING
-from urllib.parse import urlsplit
 
 from railml import InputError
+from tools._input.arguments import control_url
 from tools._input.keys import read_token
+from tools._input.tls import trusting
 from tools._show.terminal import note
 
 if TYPE_CHECKING:
@@ -23,17 +25,12 @@ if TYPE_CHECKING:
 Maker = Callable[[], tuple["Site", "Playback"]]
 
 
-def run(url: str, token_file: Path | None) -> int:
-    full = url if "://" in url else f"http://{url}"
-    try:
-        parts = urlsplit(full)
-        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
-            raise ValueError(url)
-    except ValueError:
-        raise InputError(f"{url}: write the gateway's --control address, like http://127.0.0.1:4771") from None
+def run(url: str, token_file: Path | None, ca: Path | None) -> int:
+    url = control_url(url, secure=ca is not None)
+    tls = trusting(ca)
     token = read_token(token_file)
     _need_terminal()
-    return _show(full.rstrip("/"), token)
+    return _show(url, token, tls)
 
 
 def watch(make: Maker) -> int:
@@ -48,11 +45,11 @@ def _need_terminal() -> None:
         raise InputError("the monitor needs a terminal; programs can read the same from /v1/state")
 
 
-def _show(url: str, token: str) -> int:
+def _show(url: str, token: str, tls: ssl.SSLContext | None = None) -> int:
     from tools._monitor.app import Monitor
     from tools._monitor.client import Client
 
-    (app := Monitor(Client(url, token))).run()
+    (app := Monitor(Client(url, token, tls))).run()
     return app.return_code or 0
 
 

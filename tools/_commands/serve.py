@@ -1,191 +1,244 @@
-"""`ovm serve`: the gateway."""
+"""`ovm serve`: the gateway.
+
+After a crash, trains go without advice for as long as the start takes. So three things go on at once in it: the site
+is read, the worker loads its code, and the units' reports are collected.
+"""
 
 import asyncio
 import gc
-import ipaddress
 import logging
 import os
-import signal
-import socket
+import ssl
 import sys
-from collections.abc import Callable, Sequence
-from contextlib import AsyncExitStack, suppress
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, closing, suppress
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+from rich.console import Console
 
 from gateway._capture import Recorder
-from gateway._cluster import Cluster
 from gateway._control import Control, Desk
 from gateway._feeds import Poller
-from gateway._ground import Address, CommandError, Ground, Timetable, address_text
-from gateway._service import Access, Clock, EventLog, Formatter, Gateway, Server, stop
-from gateway._sfera import can_be_named
+from gateway._ground import Address, Ground, Permit, Timetable, address_text
+from gateway._service import Clock, EventLog, Gateway, Server, Worker, logging_aside, stop
 from gateway._site import Site, instant
-from gateway._store import EVERY_UNIT, LEASE_S, StateFileError, Store
-from ovm import Railway
+from gateway._store import EVERY_UNIT, LEASE_S, StateFileBusyError, StateFileError, Store
 from railml import InputError
-from tools._commands.executor import executing
+from tools._commands.executor import cluster_of
 from tools._commands.loading import mention_findings, require_trains
 from tools._input.arguments import address
 from tools._input.broker import access_of, refusal
 from tools._input.feeds import sources_of
 from tools._input.keys import read_keys, read_tokens
-from tools._input.site import open_site
-from tools._options import Serving
+from tools._input.tls import presenting
+from tools._options import LogFormat, Serving
+from tools._serving.aside import aside
+from tools._serving.early import EarlyUdp
+from tools._serving.exposure import check_units, guards_reading, is_loopback, mention_sfera
+from tools._serving.patience import TRY_AGAIN, LateError, refusal_of
+from tools._serving.site_files import SiteFiles
+from tools._serving.supervision import Supervision
+from tools._serving.watching import Watched, Watcher
 from tools._show.terminal import note
 
 _log = logging.getLogger("ovm.gateway")
-_WATCH_S = 0.5
+_SWITCH_S = 0.0005
+"""After each system call, the event loop waits this long for a busy thread to give way. Python's own is 5 ms."""
+_EARLY_PERIODS = 1.5
+"""Of the reports that came during the start, those of so many periods between reports are heard."""
 
 
-class _Files:
-    """The site's files, which can be read again while the gateway runs."""
-
-    def __init__(self, inputs: Sequence[str], site: Site) -> None:
-        self._inputs = inputs
-        self._site = site
-
-    def at(self, time_s: float) -> Timetable:
-        return self._site.timetable(self._site.railway_at(time_s))
-
-    def reload(self, time_s: float) -> Callable[[], None]:
-        try:
-            site = open_site(self._inputs)
-            require_trains(site, site.railway_at(time_s))
-        except InputError as error:
-            raise CommandError(f"the timetable in use stays: {error}") from error
-        return lambda: setattr(self, "_site", site)
+class _Loaded(NamedTuple):
+    files: SiteFiles
+    clock: Clock
+    timetable: Timetable
 
 
 def run(inputs: Sequence[str], options: Serving) -> int:
-    udp = address("--listen", options.listen)
-    http = address("--control", options.control)
-    if not (options.insecure or options.keys or is_loopback(udp)):
-        raise InputError(
-            f"--listen {options.listen}: anyone who can reach this address could speak for any train; "
-            "give --keys, listen on 127.0.0.1, or add --insecure if the network is trusted"
-        )
-    if not is_loopback(http):
-        note(f"warning: --control {options.control} is plain HTTP that anyone there can read; put TLS in front of it")
-    permits = read_keys(options.keys) if options.keys else None
-    tokens = read_tokens(options.tokens)
-    access = access_of(options.sfera, options.credentials)
-    if options.scheduler is not None:
-        with executing(None, options.workers, options.scheduler) as executor:
-            note(f"note: control areas are solved on {executor.workers} Dask workers")
-    site = open_site(inputs)
-    sources = sources_of(site.name, site.settings.feeds)
-    now = options.now
-    clock = Clock(None if now is None else instant("--now", now, site.zone, site.first_day()), options.rate)
-    railway = site.railway_at(clock.now_s())
-    if site.model.train_count and railway.infrastructure.tracks and not railway.trains:
-        mention_findings(site)
-        note("warning: no train runs on the days around the clock's time")
-    else:
-        require_trains(site, railway)
-    gateway = Gateway(Ground(site.timetable(railway), permits))
-    gateway.listeners.append(EventLog())
-    if options.state is not None:
-        _restore(gateway, site, options.state, options.retention_days, clock)
-    if access is not None:
-        _mention_sfera(access, railway)
-    cluster = Cluster(options.workers, options.scheduler)
-    server = Server(gateway, udp, clock, options.cycle_s, _Files(inputs, site), cluster, access)
-    control = Control(Desk(server, site.name, site.zone), tokens)
-    handler = logging.StreamHandler()
-    handler.setFormatter(Formatter(options.log == "json" or (options.log == "auto" and not sys.stderr.isatty())))
-    logging.basicConfig(level=logging.INFO, handlers=[handler])
-    gc.freeze()
-    note("Starting. The first time on a machine, compiling takes about half a minute.")
-    pollers = [Poller(source, server, site.zone) for source in sources]
-    asyncio.run(_serve(site, server, control, pollers, http, options))
-    return 0
-
-
-def _mention_sfera(access: Access, railway: Railway) -> None:
-    if access.tls is None and not (access.host == "localhost" or access.host.startswith(("127.", "::1"))):
-        note(f"warning: --sfera {access} is not encrypted; use mqtts://")
-    if numbers := sorted({train.number for train in railway.trains.values() if not can_be_named(train.number)}):
-        note(f"warning: SFERA train numbers have at most 8 characters and no / + #, unlike: {', '.join(numbers[:5])}")
-
-
-def _restore(gateway: Gateway, site: Site, path: Path, retention_days: float, clock: Clock) -> None:
-    try:
-        store = Store(path, retention_days * 86_400)
-    except StateFileError as error:
-        raise InputError(f"{path}: {error}") from error
-    gateway.restore(store, clock.now_s())
-    if (mark_s := store.marks[EVERY_UNIT]) > clock.now_s() + LEASE_S:
-        note(f"warning: {path} has heard reports up to {site.iso(mark_s)}; earlier ones count as replayed")
-
-
-async def _serve(
-    site: Site, server: Server, control: Control, pollers: Sequence[Poller], http: Address, options: Serving
-) -> None:
-    done = asyncio.Event()
-    loop = asyncio.get_running_loop()
-    watched = [
-        (options.keys, lambda path: server.gateway.permit(read_keys(path), server.now_s())),
-        (options.tokens, lambda path: setattr(control, "tokens", read_tokens(path))),
-    ]
-    seen = {path: _stamp(path) for path, _ in watched if path is not None}
-    for name, action in (("SIGINT", done.set), ("SIGTERM", done.set), ("SIGHUP", seen.clear)):
-        with suppress(NotImplementedError, AttributeError):
-            loop.add_signal_handler(getattr(signal, name), action)
-    async with AsyncExitStack() as stack:
-        where = f"--listen {options.listen}"
+    supervision = Supervision()
+    as_json = options.log is LogFormat.JSON or (options.log is LogFormat.AUTO and not sys.stderr.isatty())
+    sys.setswitchinterval(_SWITCH_S)
+    with logging_aside(as_json):
         try:
-            await stack.enter_async_context(server)
-            if server.broker is not None and server.broker.refused:
-                raise refusal(server.broker)
-            where = f"--control {options.control}"
-            http = await stack.enter_async_context(control.serving(http))
-            if options.record is not None:
-                where = f"--record {options.record}"
+            asyncio.run(supervision.run(_Life(inputs, options, supervision).live))
+        except InputError as error:
+            note(f"error: {error}")
+            supervision.systemd.stopping(str(error))
+            return TRY_AGAIN if isinstance(error, LateError) and supervision.systemd.is_there else 2
+        if supervision.is_ready:
+            return 0
+        # A progress bar may have hidden the cursor.
+        Console(stderr=True).show_cursor()
+        note("Stopped before it was ready.")
+    # A thread may be deep in a library that reads the site, where Python cannot end it safely.
+    os._exit(0)
+
+
+class _Life:
+    """One run of the gateway. What can be checked at once is checked when it is made."""
+
+    def __init__(self, inputs: Sequence[str], options: Serving, supervision: Supervision) -> None:
+        self._inputs = inputs
+        self._options = options
+        self._supervision = supervision
+        self._udp = address("--listen", options.listen)
+        self._http = address("--control", options.control)
+        self._keys = Watched([options.keys], partial(_permits, options))
+        self._tokens = Watched([options.tokens], partial(read_tokens, options.tokens))
+        self._tls = Watched([options.tls_cert, options.tls_key], partial(_tls, options))
+        self._sfera = access_of(options.sfera, options.credentials)
+        self._cluster = cluster_of(options.workers, options.scheduler)
+        self._stack = AsyncExitStack()
+        self._link: EarlyUdp | None = None
+
+    async def live(self) -> None:
+        """Until it is cancelled."""
+        options = self._options
+        check_units(options, await self._is_loopback(self._udp))
+        has_tokens = options.tokens is not None or bool(self._tokens.first.full)
+        is_guarded = guards_reading(options, await self._is_loopback(self._http), has_tokens)
+        async with self._stack:
+            worker = Worker()
+            self._stack.push_async_callback(worker.close)
+            await worker.launch()
+            # If the address is not to be had yet, the time in which the site is read may mend that.
+            with suppress(InputError):
+                await self._listen()
+            self._supervision.doing("Reading the site")
+            loaded = await aside(self._load)
+            site = loaded.files.site
+            sources = sources_of(site.name, site.settings.feeds)
+            server = await self._server(loaded, worker)
+            control = self._control(Desk(server, site.name, site.zone), is_guarded)
+            await self._prepare(server)
+            http = await self._supervision.patiently(partial(self._open_control, control))
+            self._record(server)
+            server.start()
+            for source in sources:
+                self._stack.push_async_callback(stop, asyncio.create_task(Poller(source, server, site.zone).run()))
+            self._announce(server, site, http)
+            await asyncio.Event().wait()
+
+    async def _is_loopback(self, where: Address) -> bool:
+        return await self._supervision.patiently(lambda: aside(partial(is_loopback, where)))
+
+    async def _listen(self) -> EarlyUdp:
+        if self._link is None:
+            try:
+                self._link = self._stack.enter_context(closing(EarlyUdp(self._udp)))
+            except OSError as error:
+                raise refusal_of(f"--listen {self._options.listen}", error) from error
+        return self._link
+
+    def _load(self) -> _Loaded:
+        options = self._options
+        files = SiteFiles(self._inputs, options.state)
+        site = files.site
+        start_s = None if options.now is None else instant("--now", options.now, site.zone, site.first_day())
+        clock = Clock(start_s, options.rate)
+        timetable = files.at(clock.now_s())
+        railway = timetable.railway
+        if site.model.train_count and railway.infrastructure.tracks and not railway.trains:
+            mention_findings(site)
+            note("warning: no train runs on the days around the clock's time")
+        else:
+            require_trains(site, railway)
+        if self._sfera is not None:
+            mention_sfera(self._sfera, railway)
+        # All of this lasts, so the collector need never search it.
+        gc.freeze()
+        return _Loaded(files=files, clock=clock, timetable=timetable)
+
+    async def _server(self, loaded: _Loaded, worker: Worker) -> Server:
+        options = self._options
+        link = await self._supervision.patiently(self._listen)
+        link.fresh_s = _EARLY_PERIODS * loaded.clock.real_s(loaded.files.site.settings.equipment.report_s)
+        gateway = Gateway(Ground(loaded.timetable, self._keys.first))
+        gateway.listeners.append(EventLog())
+        if (state := options.state) is not None:
+            self._supervision.doing("Reading the state file")
+            restore = partial(_restore, gateway, loaded.files.site, state, options.retention_days, loaded.clock)
+            await self._supervision.patiently(restore)
+            await aside(loaded.files.keep)
+        server = Server(
+            gateway,
+            link,
+            loaded.clock,
+            options.cycle_s,
+            timetables=loaded.files,
+            cluster=self._cluster,
+            sfera=self._sfera,
+            worker=worker,
+        )
+        self._keys.take = lambda permits: gateway.permit(permits, server.now_s())
+        server.after_cycle.append(self._supervision.watchdog(server.cycles, loaded.clock.real_s(options.cycle_s)))
+        return server
+
+    def _control(self, desk: Desk, is_guarded: bool) -> Control:
+        holders = self._tokens.first
+        control = Control(desk, holders.full, readers=holders.read_only, guards_reading=is_guarded, tls=self._tls.first)
+        self._tokens.take = lambda holders: control.gate.admit(holders.full, holders.read_only)
+        self._tls.take = lambda context: setattr(control, "tls", context)
+        return control
+
+    async def _prepare(self, server: Server) -> None:
+        gc.freeze()
+        note("Starting. The first time on a machine, compiling takes about half a minute.")
+        self._supervision.doing("Preparing the cycle, which is compiled the first time on a machine")
+        # The stack unwinds from the top, so this is logged once the server has closed.
+        self._stack.callback(self._log_stop, server)
+        await self._stack.enter_async_context(server)
+        if server.broker is not None and server.broker.refused:
+            raise refusal(server.broker)
+
+    def _log_stop(self, server: Server) -> None:
+        if self._supervision.is_ready:
+            _log.info("stopped", extra={"fields": {"datagrams": server.gateway.ground.counts}})
+
+    async def _open_control(self, control: Control) -> Address:
+        try:
+            return await self._stack.enter_async_context(control.serving(self._http))
+        except OSError as error:
+            raise refusal_of(f"--control {self._options.control}", error) from error
+
+    def _record(self, server: Server) -> None:
+        options = self._options
+        if options.record is not None:
+            try:
                 recorder = Recorder(options.record, options.record_mb * 1e6, options.record_keep)
                 server.gateway.record(recorder, server.listen, server.now_s())
-        except OSError as error:
-            raise InputError(
-                f"{where}: {os.strerror(error.errno or 0) if (error.errno or 0) > 0 else error}; choose another"
-            ) from error
-        server.start()
-        for poller in pollers:
-            stack.push_async_callback(stop, asyncio.create_task(poller.run()))
-        for path, take in watched:
-            if path is not None:
-                stack.push_async_callback(stop, asyncio.create_task(_watch(path, take, seen)))
-        note(f"Ready. Units report to UDP {address_text(server.listen)}; control is http://{address_text(http)}")
+            except OSError as error:
+                raise refusal_of(f"--record {options.record}", error) from error
+
+    def _announce(self, server: Server, site: Site, http: Address) -> None:
+        watcher = Watcher([self._keys, self._tokens, self._tls], self._supervision.reloaded)
+        self._stack.enter_context(watcher.running())
+        scheme = "http" if self._options.tls_cert is None else "https"
+        status = f"Units report to UDP {address_text(server.listen)}; control is {scheme}://{address_text(http)}"
+        note(f"Ready. {status}")
         if (broker := server.broker) is not None:
             note(f"SFERA goes through {broker.access}{', which is tried until it answers' * bool(broker.fault)}.")
         note(f"The clock reads {site.iso(server.now_s())} and runs at {server.rate:g} times real time. Ctrl-C stops.")
-        await done.wait()
-    _log.info("stopped", extra={"fields": {"datagrams": server.gateway.ground.counts}})
+        self._supervision.ready(status, watcher.read_all)
 
 
-async def _watch(path: Path, take: Callable[[Path], None], seen: dict[Path, object]) -> None:
-    """A file is read once it has stopped changing, so that an editor's half-written one revokes nobody."""
-    last = seen.get(path)
-    while True:
-        await asyncio.sleep(_WATCH_S)
-        before = last
-        last = _stamp(path)
-        if last == before and (path not in seen or last != seen[path]):
-            seen[path] = last
-            try:
-                take(path)
-                _log.info("read again", extra={"fields": {"file": str(path)}})
-            except InputError as error:
-                _log.error("the earlier contents stay in use", extra={"fields": {"cause": str(error)}})
+def _permits(options: Serving) -> dict[int, Permit] | None:
+    return None if options.keys is None else read_keys(options.keys)
 
 
-def _stamp(path: Path) -> object:
-    with suppress(OSError):
-        return (status := path.stat()).st_mtime_ns, status.st_size, status.st_ino
-    return None
+def _tls(options: Serving) -> ssl.SSLContext | None:
+    if options.tls_cert is None and options.tls_key is not None:
+        raise InputError("--tls-key: a key needs its certificate; add --tls-cert")
+    return None if options.tls_cert is None else presenting(options.tls_cert, options.tls_key)
 
 
-def is_loopback(host_and_port: Address) -> bool:
+async def _restore(gateway: Gateway, site: Site, path: Path, retention_days: float, clock: Clock) -> None:
     try:
-        found = socket.getaddrinfo(*host_and_port, type=socket.SOCK_DGRAM)
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"{host_and_port[0]}: there is no such host; give an address of this machine") from error
-    return all(ipaddress.ip_address(entry[4][0]).is_loopback for entry in found)
+        store = Store(path, retention_days * 86_400)
+    except StateFileError as error:
+        raise (LateError if isinstance(error, StateFileBusyError) else InputError)(f"{path}: {error}") from error
+    gateway.restore(store, clock.now_s())
+    if (mark_s := store.marks[EVERY_UNIT]) > clock.now_s() + LEASE_S:
+        note(f"warning: {path} has heard reports up to {site.iso(mark_s)}; earlier ones count as replayed")

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from railml import InputError
 
@@ -13,6 +14,20 @@ def address(option: str, text: str) -> tuple[str, int]:
     if parts is None or int(parts[3]) > 65535:
         raise InputError(f"{option} {text}: write it as HOST:PORT, like 127.0.0.1:4770 or [::1]:4770")
     return parts[1] or parts[2] or "127.0.0.1", int(parts[3])
+
+
+def control_url(text: str, secure: bool) -> str:
+    """A client's way to a control port. It is `secure` if an authority has been named, which only TLS can use."""
+    url = text if "://" in text else f"{'https' if secure else 'http'}://{text}"
+    try:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            raise ValueError(text)
+    except ValueError:
+        raise InputError(f"{text}: write the gateway's --control address, like http://127.0.0.1:4771") from None
+    if secure and parts.scheme == "http":
+        raise InputError(f"{text}: --ca is for TLS; write https://, or leave --ca out")
+    return url.rstrip("/")
 
 
 def delays(texts: Sequence[str]) -> dict[str, float]:

@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import AfterValidator, Field
 
@@ -13,6 +13,8 @@ from gateway._site import Table, Texts, read_text, read_toml, readable
 from railml import InputError
 
 FORMAT = 1
+READ_ONLY_FORMAT = 2
+"""Of a tokens file that has a read-only token. An OVM that knows none refuses the file, and so grants nothing."""
 KEY_BYTES = 32
 _Format = Annotated[int, AfterValidator(lambda number: readable(number, FORMAT))]
 
@@ -35,14 +37,22 @@ class _Keys(Table):
     unit: list[_Unit] = []
 
 
-class _Token(Table):
+class Token(Table):
     who: str = Field(min_length=1, max_length=200)
     sha256: Annotated[str, AfterValidator(_hex)]
+    read_only: bool = False
 
 
 class _Tokens(Table):
-    format: _Format = FORMAT
-    token: list[_Token] = []
+    format: Annotated[int, AfterValidator(lambda number: readable(number, READ_ONLY_FORMAT))] = FORMAT
+    token: list[Token] = []
+
+
+class Holders(NamedTuple):
+    """Their names, by the token's digest."""
+
+    full: dict[str, str]
+    read_only: dict[str, str]
 
 
 def read_keys(path: Path) -> dict[int, Permit]:
@@ -54,14 +64,18 @@ def read_keys(path: Path) -> dict[int, Permit]:
     return permits
 
 
-def read_tokens(path: Path | None) -> dict[str, str]:
-    """The holders, by digest. The token in OVM_TOKEN counts too."""
-    tokens = {token_digest(token): "OVM_TOKEN"} if (token := os.environ.get("OVM_TOKEN", "").strip()) else {}
-    return tokens | ({} if path is None else token_holders(path))
+def read_tokens(path: Path | None) -> Holders:
+    """The token in OVM_TOKEN counts too."""
+    holders = Holders(full={}, read_only={})
+    if own := os.environ.get("OVM_TOKEN", "").strip():
+        holders.full[token_digest(own)] = "OVM_TOKEN"
+    for token in [] if path is None else filed_tokens(path):
+        (holders.read_only if token.read_only else holders.full)[token.sha256] = token.who
+    return holders
 
 
-def token_holders(path: Path) -> dict[str, str]:
-    return {token.sha256: token.who for token in read_toml(path, _Tokens).token}
+def filed_tokens(path: Path) -> list[Token]:
+    return read_toml(path, _Tokens).token
 
 
 def read_token(path: Path | None) -> str:

@@ -11,7 +11,7 @@ from tools._show.terminal import Steps
 SCENARIOS = Path(__file__).parent.parent / "scenarios"
 
 
-def open_site(inputs: Sequence[str]) -> Site:
+def open_site(inputs: Sequence[str], kept_in: Path | None = None) -> Site:
     bundled = sorted(folder.name for folder in SCENARIOS.iterdir())
     paths = [
         SCENARIOS / name / "site.toml" if name in bundled and not Path(name).is_file() else Path(name)
@@ -21,4 +21,4 @@ def open_site(inputs: Sequence[str]) -> Site:
         if not path.exists():
             raise InputError(f"{path}: there is no such file; the bundled scenarios are: {', '.join(bundled)}")
     with closing(Steps()) as steps:
-        return read_site(inputs, paths, steps.show)
+        return read_site(inputs, paths, steps.show, kept_in)

@@ -17,10 +17,10 @@ from textual.theme import Theme
 from textual.widgets import ContentSwitcher, Static, Tab, Tabs
 
 from tools._monitor import dialogs
-from tools._monitor.client import Client, Json, RefusedError, UnreachableError
+from tools._monitor.client import Client, Json, NoTokenError, RefusedError, UnreachableError
 from tools._monitor.orders import FORMS, Field, filled, time_of
 from tools._monitor.picture import BAD, CHOSEN, GOOD, WARNING, Picture, plain
-from tools._monitor.status import lost_line, status_line
+from tools._monitor.status import lost_line, shut_out_line, status_line
 from tools._monitor.views.alarms import AlarmView
 from tools._monitor.views.graph import GraphView
 from tools._monitor.views.link import LinkView
@@ -127,9 +127,11 @@ class Monitor(App[None]):
                 lost = False
             except (UnreachableError, RefusedError) as error:
                 lost = True
-                self._banner.update(
-                    lost_line(self.picture, self.client.url, plain(error), self._clock() - self._heard_s)
-                )
+                if isinstance(error, NoTokenError):
+                    self._banner.update(shut_out_line(self.client.url, plain(error)))
+                else:
+                    since_s = self._clock() - self._heard_s
+                    self._banner.update(lost_line(self.picture, self.client.url, plain(error), since_s))
             self._banner.display = lost
             self._switcher.set_class(lost, "-stale")
             self.polls += 1
@@ -141,7 +143,11 @@ class Monitor(App[None]):
         picture = self.picture
         first = not self.picture.state
         if everything:
-            picture.who = (await self.client.ask("/v1/caller"))["who"]
+            caller = await self.client.ask("/v1/caller")
+            # An older gateway has no tokens that only read.
+            read_only = caller.get("read_only", False)
+            picture.who = None if read_only else caller["who"]
+            picture.reader = caller["who"] if read_only else None
             picture.corridors = await self.client.ask("/v1/corridors")
             picture.corridor *= picture.corridor < len(picture.corridors)
         state = await self.client.ask("/v1/state")
@@ -151,7 +157,7 @@ class Monitor(App[None]):
             self._views["overview"].take()
         if first:
             self.refresh_bindings()
-            if self.client.has_token and not picture.who:
+            if self.client.has_token and not (picture.who or picture.reader):
                 self.notify("The gateway does not know this token, so the monitor is read-only.", severity="warning")
         await self.shown.fetch()
         self._show()
@@ -242,7 +248,8 @@ class Monitor(App[None]):
     async def _command(self, fields: Json, sentence: str = "") -> None:
         picture = self.picture
         if not picture.who:
-            self.notify("This monitor is read-only. Start it with OVM_TOKEN or --token-file.", severity="warning")
+            cure = "Its token gives no commands." if picture.reader else "Start it with OVM_TOKEN or --token-file."
+            self.notify(f"This monitor is read-only. {cure}", severity="warning")
             return
         if sentence:
             await self._confirmed(fields, sentence)

@@ -67,6 +67,9 @@ class Trouble(NamedTuple):
 class Picture:
     state: Json = field(default_factory=dict)
     who: str | None = None
+    """The holder of a token that gives commands."""
+    reader: str | None = None
+    """The holder of one that only reads."""
     corridors: list[Json] = field(default_factory=list)
     corridor: int = 0
     train: str | None = None

@@ -52,12 +52,17 @@ def status_line(picture: Picture, wide: bool) -> Text:
         # What is well makes room for what needs a dispatcher.
         parts = [part for part in parts if part.style != GOOD]
     if not playing:
-        parts.append(Text(plain(picture.who or "read-only"), QUIET))
+        rights = f"{picture.reader} (read-only)" if picture.reader else picture.who or "read-only"
+        parts.append(Text(plain(rights), QUIET))
     if wide:
         parts.append(Text(plain(state["site"]), QUIET))
     line = Text(" │ ", QUIET, no_wrap=True, overflow="ellipsis").join(parts)
     line.style = ""
     return line
+
+
+def shut_out_line(url: str, why: str) -> Text:
+    return Text(plain(f"NO ACCESS to {url}: {why}."))
 
 
 def lost_line(picture: Picture, url: str, why: str, since_s: float) -> Text:
