@@ -309,6 +309,10 @@ class Ground:
         self.untold.clear()
         self.wants_cycle_s = self._rested_s = now_s
 
+    def skip_start_up(self, now_s: float) -> None:
+        """For a ground that knows where the trains are already. A unit that is heard then gets its cycle soon."""
+        self._rested_s = now_s
+
     def _hurry(self, now_s: float, after_s: float = 0.0) -> None:
         if self._rested_s is None:
             self._rested_s = now_s + _START_UP_S

@@ -231,7 +231,10 @@ class Server:
         """A cycle that is due while another runs is skipped."""
         real_s = asyncio.get_running_loop().time
         period_s = self.clock.real_s(self.cycles.period_s)
-        due_s = real_s() + (0 if self._knows_the_trains() else period_s)
+        due_s = real_s() + period_s
+        if self._knows_the_trains():
+            due_s = real_s()
+            self.gateway.ground.skip_start_up(self.now_s())
         while True:
             now_s = self._followed_s()
             wait_s = min(due_s - real_s(), self.clock.real_s(self.gateway.ground.wants_cycle_s - now_s))
