@@ -18,6 +18,8 @@ from ovm import Train
 COMPANY = "9999"
 GROUND = "0099"
 _ASK_AGAIN_S = 9.0
+_WHOLE = ("Valid", "Overwrite")
+"""The statuses of a journey that replaces the last. Under any other, the unit keeps what it has."""
 _ACTIONS = {"ConstantspeedAdvice": Action.HOLD_SPEED, "CoastingAdvice": Action.COAST, "StopAdvice": Action.STOP}
 
 
@@ -97,7 +99,7 @@ class SferaUnit:
         for kind, tag in (("SP", "SegmentProfile"), ("TC", "TrainCharacteristics")):
             self._profiles |= {name_of(kind, profile): profile for profile in body.iterchildren(tag)}
         for journey in body.iterchildren("JourneyProfile"):
-            if int(journey.get("JP_Version", 0)) >= self._version:
+            if journey.get("JP_Status", "Valid") in _WHOLE and int(journey.get("JP_Version", 0)) >= self._version:
                 self._journey = journey
         if self._journey is not None:
             if self._missing():

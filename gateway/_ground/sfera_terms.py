@@ -17,3 +17,15 @@ class Terms(NamedTuple):
     voltage_v: int = 15_000
     frequency_hz: float = 16.7
     schema: etree.XMLSchema | None = None
+    profile: str = "standard"
+    brake_series: str = "R150"
+
+    @property
+    def is_sbb(self) -> bool:
+        return self.profile == "sbb"
+
+    @property
+    def wording(self) -> tuple[object, ...]:
+        """All that bears on what a profile says. Recordings hold a digest of it."""
+        standard = self[: self._fields.index("schema")]
+        return (*standard, self.profile, self.brake_series) if self.is_sbb else standard

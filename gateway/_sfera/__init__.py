@@ -2,8 +2,10 @@
 
 from gateway._sfera.comparing import differences
 from gateway._sfera.describe import Gist, gist
+from gateway._sfera.documents import NOBODY
 from gateway._sfera.edge import Edge
 from gateway._sfera.handshake import can_be_named
+from gateway._sfera.probes import client_id, is_probe, probes
 from gateway._sfera.reading import MAX_BYTES
 from gateway._sfera.segment import warm_up
 from gateway._sfera.sessions import Feed, Session, Sessions
@@ -11,6 +13,7 @@ from gateway._sfera.topics import UPWARD, topic_of
 
 __all__ = [
     "MAX_BYTES",
+    "NOBODY",
     "UPWARD",
     "Edge",
     "Feed",
@@ -18,8 +21,11 @@ __all__ = [
     "Session",
     "Sessions",
     "can_be_named",
+    "client_id",
     "differences",
     "gist",
+    "is_probe",
+    "probes",
     "topic_of",
     "warm_up",
 ]

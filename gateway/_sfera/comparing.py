@@ -10,6 +10,8 @@ from gateway._sfera.documents import Element, FaultError
 from gateway._sfera.reading import parse
 
 _UNSTABLE = ("message_ID", "JP_Version", "identifier")
+_OLDER_WORD = ("JP_Status", "Overwrite", "Valid")
+"""Older recordings call an update Valid. It replaced the journey all the same."""
 
 
 def differences(
@@ -27,7 +29,9 @@ def differences(
             return
         point = next((str(found.get("TP_ID")) for found in own.iterfind("*/TP_ID_Reference")), "")
         for name in sorted({*own.keys(), *other.keys()} - {*_UNSTABLE}):
-            if (one := own.get(name, "none")) != (two := other.get(name, "none")):
+            one = own.get(name, "none")
+            two = other.get(name, "none")
+            if one != two and (name, one, two) != _OLDER_WORD:
                 timed = one.endswith(("Z", "S"))
                 apart = _number(one) - _number(two)
                 limit = math.ceil(time_s) if timed else speed_mps * 3.6 if "speed" in name.lower() else distance_m

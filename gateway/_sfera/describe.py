@@ -25,6 +25,7 @@ _TYPES = {
     "SegmentProfile": "profile",
     "TrainCharacteristics": "profile",
     "C_DAS_C_Advice": "advice",
+    "RelatedTrainInformation": "position",
     "G2B_MessageResponse": "ok",
 }
 

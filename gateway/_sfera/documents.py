@@ -82,7 +82,8 @@ def stamp(time_s: float | None) -> str | None:
 
 
 def duration(seconds: float) -> str:
-    return f"PT{round(seconds)}S"
+    whole_s = round(seconds)
+    return f"{'-' * (whole_s < 0)}PT{abs(whole_s)}S"
 
 
 def kmh(speed_mps: float) -> int:

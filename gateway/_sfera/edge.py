@@ -3,16 +3,16 @@
 import logging
 import zlib
 from collections import defaultdict
-from collections.abc import Iterable, KeysView
+from collections.abc import Iterable, Iterator, Set
 
 from gateway._ground import MAX_UNITS, Datagram, Ground, Hearing
-from gateway._sfera import handshake, reading, reports, requests
+from gateway._sfera import handshake, reading, reports, requests, roll_call, sbb
 from gateway._sfera.documents import Code, Element, FaultError, Header, element, message, remark, response
 from gateway._sfera.feeds import Feeds
-from gateway._sfera.sessions import Session, Sessions
+from gateway._sfera.sessions import Feed, Session, Sessions
 from gateway._sfera.topics import Topic, topic_of
 from gateway._wire import Frame, SignOff, Unknown
-from ovm import Snapshot
+from ovm import Snapshot, Train
 
 MAX_SESSIONS = 25_000
 MAX_DEVICES = 8
@@ -31,16 +31,22 @@ class Edge:
     def __init__(self, ground: Ground, saved: Sessions | None = None) -> None:
         self._ground = ground
         self.saved = saved or Sessions()
+        if self.saved.by_topic and self.saved.roll is None:
+            # A state file that has kept some sessions has kept them all, so no app needs to be looked for.
+            self.saved.roll = []
         self._feeds = Feeds(ground, self.saved)
         self.changed: set[str] = set()
         self._by_train: dict[str, dict[Topic, Session]] = defaultdict(dict)
         for text, session in self.saved.by_topic.items():
             if (topic := topic_of(text)) is not None:
                 self._by_train[session.key][topic] = session
+                # A cancelled train comes out of the state file without one, and its app may not have been told.
+                self.saved.feeds.setdefault(session.key, Feed(again_s=0.0))
 
     @property
-    def trains(self) -> KeysView[str]:
-        return self._by_train.keys()
+    def trains(self) -> Set[str]:
+        """Those that may have to be told something after a cycle."""
+        return self._by_train.keys() | self.saved.summoned
 
     def unit_of(self, topic: Topic) -> int | None:
         """Of the device that a topic is for, or else of the train's device that was heard last."""
@@ -80,7 +86,9 @@ class Edge:
                 raise FaultError(Code.REPEATED_ID, "this message_ID has been used before")
             if reading.is_handshake(root):
                 session = self._begin(upward.body, topic, header, now_s)
-            elif session is None or session.key not in self._ground.railway.trains:
+            elif session is None and terms.is_sbb and upward.body.tag == "B2G_Request":
+                session = self._assume(topic, header, now_s)
+            elif session is None or not self._may_send(session, upward.body):
                 handshake.train_of(self._ground.railway, topic, now_s)
                 raise FaultError(Code.NOT_ALLOWED, "there is no session; send a DAS_HandshakeRequest first")
             session.ids = [*session.ids[1 - _IDS :], name]
@@ -101,6 +109,17 @@ class Edge:
             answers = [self._send("Reply", reply, topic.reply, header or reading.header_of(root, data), now_s)]
         return Hearing(verdict, frame, answers, why)
 
+    def _may_send(self, session: Session, body: Element) -> bool:
+        """The app of a cancelled train still asks for profiles, and logs off."""
+        if session.assumed and body.find("B2G_StatusReport") is not None:
+            # So it is no app, and will shake hands when it is told to.
+            return False
+        if session.key in self._ground.railway.trains:
+            return True
+        if body.tag == "B2G_Request":
+            return self._feeds.run_of(session.key) is not None
+        return body[0].tag == "SessionTermination" and sbb.is_app(session, self._ground.timetable.sfera)
+
     def _act(
         self, upward: reading.Upward, topic: Topic, session: Session, now_s: float
     ) -> tuple[Element | None, str, str]:
@@ -108,11 +127,9 @@ class Edge:
         ground = self._ground
         body = upward.body
         if body.tag == "DAS_HandshakeRequest":
-            return handshake.acknowledgement(session.wants_advice, ground.timetable.sfera), "accepted", ""
+            return handshake.acknowledgement(session, ground.timetable.sfera), "accepted", ""
         if body.tag == "B2G_Request":
-            reply, faults = requests.answer(
-                ground, self._feeds.current(session.key, now_s), body, topic, session, now_s
-            )
+            reply, faults = requests.answer(ground, self._feeds, body, topic, session, now_s)
             return (reply, faults[0].verdict, str(faults[0])) if faults else (reply, "accepted", "")
         for part in (*body, *body.iterfind("*/PositionSpeed")):
             requests.check_train(ground, part, topic, now_s)
@@ -132,11 +149,27 @@ class Edge:
         return element("G2B_ReplyPayload", response([])), "accepted", ""
 
     def _begin(self, request: Element, topic: Topic, header: Header, now_s: float) -> Session:
-        saved = self.saved
         train = handshake.train_of(self._ground.railway, topic, now_s)
         if (named := reading.named_train(request)) not in (None, topic.train):
             raise handshake.other_train(named or "")
         wants_advice, drives = handshake.select(request)
+        session = self._open(train, topic, header, now_s)
+        session.wants_advice = wants_advice
+        session.drives = drives
+        session.wants_position = handshake.wants_position(request)
+        session.locates_itself = handshake.locates_itself(request)
+        session.assumed = False
+        return session
+
+    def _assume(self, topic: Topic, header: Header, now_s: float) -> Session:
+        """SBB's app never shakes hands twice, so its request stands for that. The broker has vouched for it."""
+        session = self._open(handshake.train_of(self._ground.railway, topic, now_s), topic, header, now_s)
+        session.assumed = True
+        self._feeds.of(session.key, now_s).again_s = now_s
+        return session
+
+    def _open(self, train: Train, topic: Topic, header: Header, now_s: float) -> Session:
+        saved = self.saved
         if (session := saved.by_topic.get(str(topic))) is not None and session.key != train.key:
             self._end(topic, now_s)
         if str(topic) not in saved.by_topic:
@@ -156,8 +189,6 @@ class Edge:
             saved.next_unit += 1
         assert session is not None
         session.header = header._replace(id="")
-        session.wants_advice = wants_advice
-        session.drives = drives
         self._feeds.of(train.key, now_s)
         self.changed.add(str(topic))
         return session
@@ -178,27 +209,50 @@ class Edge:
         saved = self.saved
         now_s = snapshot.time_s
         saved.full_s = {topic: full_s for topic, full_s in saved.full_s.items() if full_s > now_s}
+        if saved.roll is None:
+            saved.roll = roll_call.roll(self._ground, now_s)
+        if not saved.summoned:
+            saved.summoned = [summons.key for summons in roll_call.due(saved.roll, now_s)]
         return self._feeds.completed(snapshot, saved.by_topic.values()) if saved.by_topic else snapshot
 
     def tell(self, keys: Iterable[str], now_s: float) -> list[Datagram]:
-        """After a cycle: what is new for these trains. Sessions end with their train, or two hours after it."""
-        datagrams = []
-        for key in (key for key in keys if key in self._by_train):
-            train = self._ground.railway.trains.get(key)
-            sessions = self._by_train[key]
-            for topic, session in list(sessions.items()):
-                if train is None or now_s > max(session.heard_s, train._latest_s) + _LINGERS_S:
-                    self._end(topic, now_s)
-                    why = remark("AdditionalInfo", "the run is cancelled or over")
-                    body = element("G2B_Request", element("SessionTerminationRequest", why))
-                    datagrams.append(self._send("Request", body, topic.reply, session.header, now_s))
+        """After a cycle: what is new for these trains."""
+        datagrams: list[Datagram] = []
+        for key in keys:
             try:
-                for topic, body in self._feeds.events(key, sessions, now_s) if sessions else ():
-                    header = next(own.header for to, own in sessions.items() if to.event == topic)
-                    datagrams.append(self._send("Event", body, topic, header._replace(device=""), now_s))
+                datagrams.extend(self._news(key, now_s))
             except Exception:
                 _log.exception("a journey profile could not be made", extra={"fields": {"train": key}})
         return datagrams
+
+    def _news(self, key: str, now_s: float) -> Iterator[Datagram]:
+        if key in self.saved.summoned:
+            self.saved.summoned = [other for other in self.saved.summoned if other != key]
+            for topic, body, header in () if key in self._by_train else roll_call.calls(self._ground, key, now_s):
+                yield self._send("Event", body, topic, header, now_s)
+        sessions = self._by_train.get(key, {})
+        for topic, session in list(sessions.items()):
+            yield from self._review(topic, session, now_s)
+        for topic, body in self._feeds.events(key, sessions, now_s) if sessions else ():
+            header = next(own.header for to, own in sessions.items() if to.event == topic)
+            yield self._send("Event", body, topic, header._replace(device=""), now_s)
+
+    def _review(self, topic: Topic, session: Session, now_s: float) -> Iterator[Datagram]:
+        """A session ends with its train, or two hours after it.
+
+        SBB's app would not come back if a cancellation were withdrawn, so it is asked to go but keeps its session.
+        """
+        is_off = session.key not in self._ground.railway.trains
+        is_over = now_s > max(session.heard_s, self._feeds.needed_s(session.key, now_s)) + _LINGERS_S
+        if (is_off or is_over) and not session.asked_to_end:
+            why = remark("AdditionalInfo", "the run is cancelled or over")
+            body = element("G2B_Request", element("SessionTerminationRequest", why))
+            yield self._send("Request", body, topic.reply, session.header, now_s)
+        if is_over or (is_off and not sbb.is_app(session, self._ground.timetable.sfera)):
+            self._end(topic, now_s)
+        elif session.asked_to_end != is_off:
+            session.asked_to_end = is_off
+            self.changed.add(str(topic))
 
     def _send(self, kind: str, body: Element, topic: Topic, to: Header, now_s: float) -> Datagram:
         self.saved.sent += 1

@@ -5,6 +5,7 @@ import re
 from gateway._ground import Terms
 from gateway._sfera.documents import COMPANY, Code, Element, FaultError, Header, duration, element
 from gateway._sfera.reading import required
+from gateway._sfera.sessions import Session
 from gateway._sfera.topics import Topic
 from ovm import Railway, Train
 
@@ -67,12 +68,20 @@ def select(request: Element) -> tuple[bool, bool]:
     return architecture == _GROUND, driving in DRIVING
 
 
-def acknowledgement(wants_advice: bool, terms: Terms) -> Element:
-    architecture = _GROUND if wants_advice else _BOARD
+def wants_position(request: Element) -> bool:
+    return request.get("relatedTrainRequest", "").startswith("OwnTrain")
+
+
+def locates_itself(request: Element) -> bool:
+    return request.get("statusReportsEnabled") in ("true", "1") and not wants_position(request)
+
+
+def acknowledgement(session: Session, terms: Terms) -> Element:
+    architecture = _GROUND if session.wants_advice else _BOARD
     return element(
         "DAS_HandshakeAcknowledgement",
         element("DAS_OperatingModeSelected", DAS_architecture=architecture, DAS_connectivity="Connected"),
         timeout_ATOTS_Response=duration(_ANSWER_S),
         reportingTime=duration(max(terms.report_s, 1)),
-        relatedTrainSupported="None",
+        relatedTrainSupported="OwnTrain" if session.wants_position else "None",
     )

@@ -7,6 +7,13 @@ from ovm import Railway, Train
 from ovm._running import Itinerary, itinerary_of
 
 
+class Run(NamedTuple):
+    """A train, and a railway that has its path."""
+
+    railway: Railway
+    train: Train
+
+
 class Known(NamedTuple):
     itinerary: Itinerary
     digest: str

@@ -9,7 +9,10 @@ from collections.abc import Iterator
 
 from lxml import etree
 
+from gateway._ground import Terms
+from gateway._sfera import sbb
 from gateway._sfera.documents import Element, element, kmh, zone
+from gateway._sfera.kilometres import Kilometres
 from gateway._sfera.running import known
 from ovm import Railway, Station, Train
 from ovm._running import course_of
@@ -30,20 +33,20 @@ def warm_up(railway: Railway) -> None:
         known(railway, train)
 
 
-def segment_id(railway: Railway, train: Train, country: str) -> str:
+def segment_id(railway: Railway, train: Train, terms: Terms) -> str:
     def digest() -> str:
-        return hashlib.sha256(b"".join(map(etree.tostring, _parts(railway, train, country)))).hexdigest()[:20]
+        return hashlib.sha256(b"".join(map(etree.tostring, _parts(railway, train, terms)))).hexdigest()[:20]
 
-    return railway.paths[train.key]._memo.once(("segment", course_of(railway, train), country), digest)
+    return railway.paths[train.key]._memo.once(("segment", course_of(railway, train), terms.wording), digest)
 
 
-def segment_profile(railway: Railway, train: Train, country: str, manager: str) -> Element:
+def segment_profile(railway: Railway, train: Train, terms: Terms, manager: str) -> Element:
     ends = (railway.infrastructure.station_name(call.station) for call in (train.calls[0], train.calls[-1]))
     return element(
         "SegmentProfile",
         zone(manager),
-        *_parts(railway, train, country),
-        SP_ID=segment_id(railway, train, country),
+        *_parts(railway, train, terms),
+        SP_ID=segment_id(railway, train, terms),
         SP_VersionMajor=MAJOR,
         SP_VersionMinor=MINOR,
         SP_Length=float(railway.paths[train.key].length_m),
@@ -66,16 +69,19 @@ def _location_codes(railway: Railway) -> dict[str, int]:
     return codes
 
 
-def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
+def _parts(railway: Railway, train: Train, terms: Terms) -> Iterator[Element]:
     """There is a timing point wherever a target can be. Some clients need a location for each: it is the nearest."""
     path = railway.paths[train.key]
     itinerary = known(railway, train).itinerary
     codes = railway._network.memo.once("location codes", lambda: _location_codes(railway))
     stations = [railway.infrastructure.stations.get(c.station) or Station(id=c.station, name="") for c in train.calls]
 
+    # A client finds a name by its code, so even stations that the infrastructure lacks must not share one.
+    strangers = list(dict.fromkeys(station.id for station in stations if station.id not in codes))
+
     def location(station: Station) -> list[Element]:
-        code = codes.get(station.id, _CODES)
-        return [element("teltsi_CountryCodeISO", country), element("teltsi_LocationPrimaryCode", str(code))]
+        code = codes.get(station.id) or _CODES - strangers.index(station.id)
+        return [element("teltsi_CountryCodeISO", terms.country), element("teltsi_LocationPrimaryCode", str(code))]
 
     calls = {itinerary.point_at(run_m): index for index, run_m in enumerate(path.calls_m)}
     signals = {itinerary.point_at(route.signal_m): route.signal for route in path.routes if route.signal is not None}
@@ -99,10 +105,16 @@ def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
             )
         )
     posts = (
-        element("Signal", element("Signal_ID", signal_ID_Physical=name, location=itinerary.points_m[point]))
+        element(
+            "Signal",
+            element("Signal_ID", signal_ID_Physical=name, location=itinerary.points_m[point]),
+            *(sbb.signal_details(name) if terms.is_sbb else ()),
+        )
         for point, name in signals.items()
     )
-    yield element("SP_Points", *points, *posts)
+    origin_speed, *speed_changes = sbb.line_speeds(path)
+    changes = (sbb.speed_change(speed, terms) for speed in speed_changes if terms.is_sbb)
+    yield element("SP_Points", *points, *posts, *changes)
     areas = (
         element(
             "TAF_TAP_Location",
@@ -111,15 +123,20 @@ def _parts(railway: Railway, train: Train, country: str) -> Iterator[Element]:
                 *location(station),
                 element("teltsi_PrimaryLocationName", (station.name or station.id)[:255]),
             ),
+            sbb.origin_speed(origin_speed, terms) if terms.is_sbb and index == 0 else None,
             startEndQualifier="StartsEnds",
             startLocation=float(run_m),
             endLocation=float(run_m),
             TAF_TAP_location_abbreviation=station.code or None,
         )
-        for station, run_m in zip(stations, path.calls_m, strict=True)
+        for index, (station, run_m) in enumerate(zip(stations, path.calls_m, strict=True))
     )
     yield element("SP_Areas", *areas)
     yield element("SP_Characteristics", _speeds(path.limits, path.length_m), _gradients(path.gradients, path.length_m))
+    if terms.is_sbb:
+        rows_m = [itinerary.points_m[point] for point in (*calls, *signals)]
+        rows_m += [speed.from_m for speed in speed_changes]
+        yield sbb.segment_context(Kilometres(railway.infrastructure, path), rows_m)
 
 
 def _speeds(limits: tuple[tuple[float, float], ...], length_m: float) -> Element:

@@ -20,6 +20,12 @@ class Session:
     drives: bool = True
     ids: list[int] = field(default_factory=list)
     """Of its last messages, shortened."""
+    wants_position: bool = False
+    locates_itself: bool = False
+    """It has promised status reports, and has not asked where it is."""
+    assumed: bool = False
+    """It has not shaken hands with this ground."""
+    asked_to_end: bool = False
 
 
 @dataclass(slots=True, kw_only=True)
@@ -40,6 +46,24 @@ class Feed:
     advised_s: float = 0.0
     scales: dict[str, tuple[tuple[float, float], ...]] = field(default_factory=dict)
     """For its last few segment profiles, pairs of a location and the run along the timetabled path."""
+    advised_from_m: float | None = None
+    """Where the train was when it was first given the present advised speed."""
+    placed_m: float = 0.0
+    placed_s: float = 0.0
+    """The position that its devices were last told, and when."""
+    sighted_s: float | None = None
+    """The time of the observation from which that position was carried on."""
+    stations: dict[int, bool] = field(default_factory=dict)
+    """For SBB's app: whether it stops, by timing point. It outlasts a train that is struck from the timetable."""
+    struck_s: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Summons:
+    """When a train is called, in case an app is listening."""
+
+    key: str
+    due_s: float
 
 
 @dataclass(slots=True, kw_only=True)
@@ -50,3 +74,7 @@ class Sessions:
     """By topic, when its allowance of messages will be whole again."""
     next_unit: int = FIRST_SFERA_UNIT
     sent: int = 0
+    roll: list[Summons] | None = None
+    """The calls that are still to be made. It is None until the first cycle."""
+    summoned: list[str] = field(default_factory=list)
+    """The trains to be called after this cycle."""

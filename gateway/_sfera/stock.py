@@ -8,37 +8,41 @@ from functools import lru_cache
 import numpy as np
 
 from gateway._ground import Terms
+from gateway._sfera import sbb
 from gateway._sfera.documents import Element, element, kmh
 from gateway._sfera.segment import MAJOR, MINOR
 from ovm import Formation, Path, Train
 from ovm._running import force_at
 
+EDITION = "-"
+"""Stands between a name and its edition."""
 _SHORT = 65_535
 
 
 @lru_cache(maxsize=1000)
-def stock_id(formation: Formation, voltage_v: int, frequency_hz: float) -> str:
-    return hashlib.sha256(repr((formation, voltage_v, frequency_hz)).encode()).hexdigest()[:20]
+def stock_id(formation: Formation, terms: Terms) -> str:
+    contents = (formation, terms.voltage_v, terms.frequency_hz, *([terms.brake_series] if terms.is_sbb else []))
+    return hashlib.sha256(repr(contents).encode()).hexdigest()[:20]
 
 
-def _named(tag: str, formation: Formation, company: str, terms: Terms, *contents: Element) -> Element:
-    name = stock_id(formation, terms.voltage_v, terms.frequency_hz)
+def _named(tag: str, name: str, company: str, *contents: Element) -> Element:
     owner = element("TC_RU_ID", company)
     return element(tag, owner, *contents, TC_ID=name, TC_VersionMajor=MAJOR, TC_VersionMinor=MINOR)
 
 
-def stock_references(train: Train, path: Path, company: str, terms: Terms) -> Iterator[Element]:
-    """One for the origin, and one for each stop at which the formation changes."""
+def stock_references(train: Train, path: Path, company: str, terms: Terms, edition: str = "") -> Iterator[Element]:
+    """One for the origin, and one for each stop at which the formation changes. An `edition` makes the names new."""
     before = None
     for formation, run_m in zip(train.formations[:-1], path.calls_m[:-1], strict=True):
         if formation != before:
-            reference = _named("TrainCharacteristicsRef", formation, company, terms)
+            name = stock_id(formation, terms) + (edition and EDITION + edition)
+            reference = _named("TrainCharacteristicsRef", name, company)
             reference.set("location", f"{run_m:.2f}" if run_m else "0")
             yield reference
         before = formation
 
 
-def characteristics(formation: Formation, company: str, terms: Terms) -> Element:
+def characteristics(formation: Formation, name: str, company: str, terms: Terms) -> Element:
     """The resistance is the parabola nearest to the formation's curve."""
     speeds_mps = np.linspace(0, formation.max_speed_mps, 50, dtype=np.float64)
     c, b, a = np.polyfit(speeds_mps, force_at(formation.resistance, speeds_mps), 2).round(4).tolist()
@@ -60,4 +64,8 @@ def characteristics(formation: Formation, company: str, terms: Terms) -> Element
         rolloutCoefficientC=c + 0.0,
         rotatingMassFactor=float(formation.rotating_mass_factor),
     )
-    return _named("TrainCharacteristics", formation, company, terms, features)
+    if terms.is_sbb:
+        letter, percentage = sbb.brake_series(terms)
+        features.set("trainCategoryCode", letter)
+        features.set("brakedWeightPercentage", percentage)
+    return _named("TrainCharacteristics", name, company, features)

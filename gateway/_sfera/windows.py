@@ -68,6 +68,23 @@ class Schedule:
     def windows(self) -> list[Window]:
         return sorted(self._windows.values(), key=lambda window: window.point)
 
+    @property
+    def calls(self) -> list[Window]:
+        """One for each call and no other, with the time at which the train is expected. An untimed pass has none."""
+        own = self._own
+        runs_s, times_s = self._pace()
+        calls = []
+        for point in dict.fromkeys(own.calls):
+            window = self._windows.get(point)
+            if window is None or not (own.stop[point] or own.timed[point]):
+                window = Window(point, None, None)
+            elif window.earliest_s is not None and window.latest_s is not None and not own.stop[point]:
+                expected_s = round(float(np.interp(self._run_s(own.points_m[point]), runs_s, times_s)))
+                expected_s = min(max(expected_s, window.earliest_s), window.latest_s)
+                window = window._replace(earliest_s=expected_s, latest_s=expected_s)
+            calls.append(window)
+        return calls
+
     def _point_of(self, target: Target) -> int:
         """A train that stands may be held where it is, which is then its stop or else the next point."""
         points_m = self._own.points_m
@@ -132,10 +149,14 @@ class Schedule:
                 point, earliest_s, max(math.floor(latest_s), earliest_s), None, lower or upper
             )
 
+    def _pace(self) -> tuple[list[float], list[float]]:
+        """For each fixed place: the time of the fastest run there, and the time that the train is to keep."""
+        places_m, times_s = np.maximum.accumulate(np.array(self._fixed)).T
+        return [self._run_s(place_m) for place_m in places_m], times_s.tolist()
+
     def reckoned(self, now_s: float) -> TrainState:
         """Where a train is that keeps to this schedule, at one share of the speed of its fastest run."""
-        places_m, times_s = np.maximum.accumulate(np.array(self._fixed)).T
-        runs_s = [self._run_s(place_m) for place_m in places_m]
+        runs_s, times_s = self._pace()
         run_m, next_m = (place_at(self._run, run_s) for run_s in np.interp([now_s, now_s + 1], times_s, runs_s))
         speed_mps = min(next_m - run_m, speed_at(self._run, run_m))
         return TrainState(time_s=now_s, run_m=run_m, speed_mps=speed_mps)

@@ -6,17 +6,14 @@ import ssl
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import aiomqtt
 import pytest
 
 from gateway._service import broker
 from tests.sfera.device import hello, text
-from tests.sfera.mosquitto import Mosquitto, program
+from tests.sfera.mosquitto import Mosquitto
 from tools._bench.processes import serving
-
-DOCS = Path(__file__).parent.parent.parent / "docs"
 
 
 def until(holds, seconds=60):
@@ -54,22 +51,6 @@ def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm
     assert (result["safety_violations"], express["finished"], express["restrictive_aspects"]) == (0, True, 0)
     assert sfera == pytest.approx(udp, abs=3)
     assert ovm("replay", tmp_path / "link.pcapng", "paderborn-warburg", "--check").status == 0
-
-
-@pytest.fixture
-def secured(tmp_path):
-    """Set up as docs/sfera.md says."""
-    (tmp_path / "certs").mkdir()
-    make = "req -x509 -newkey rsa:2048 -nodes -days 365 -subj /CN=broker -addext subjectAltName=IP:127.0.0.1"
-    files = "-keyout", "certs/broker.key", "-out", "certs/broker.pem"
-    subprocess.run([program("openssl"), *make.split(), *files], cwd=tmp_path, check=True, capture_output=True)
-    (tmp_path / "passwords").touch(0o600)
-    for user in ("ovm", "42_2026-06-15"):
-        subprocess.run([program("mosquitto_passwd"), "-b", tmp_path / "passwords", user, f"pw-{user}"], check=True)
-    (tmp_path / "access").write_text((DOCS / "mosquitto.acl").read_text())
-    (tmp_path / "broker.toml").write_text('format = 1\nuser = "ovm"\npassword = "pw-ovm"\nca = "certs/broker.pem"\n')
-    with Mosquitto(tmp_path, (DOCS / "mosquitto.conf").read_text().replace("/etc/mosquitto", str(tmp_path))) as own:
-        yield own
 
 
 async def test_with_tls_and_access_rules_a_device_reaches_only_its_own_train(secured, cases, tmp_path):
