@@ -19,7 +19,7 @@ import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from gateway._sfera import NOBODY, UPWARD, client_id, is_probe, probes, topic_of
+from gateway._sfera import NOBODY, UPWARD, client_id, is_probe, probes_for, topic_of
 
 MAX_WAITING = 10_000
 MAX_WAITING_BYTES = 64 << 20
@@ -312,7 +312,7 @@ class Broker:
         prefix = self.access.prefix
         heard = topic_of(self._last_topic)
         for company in self.companies or [heard.company if heard else NOBODY]:
-            topics = probes(company, self.access.user, client.name)
+            topics = probes_for(company, self.access.user, client.name)
             denied = []
             for way, topic in (("G2B", topics.reply), ("event", topics.event)):
                 if not await client.may_write(prefix + topic):

@@ -5,7 +5,7 @@ from gateway._sfera.describe import Gist, gist
 from gateway._sfera.documents import NOBODY
 from gateway._sfera.edge import Edge
 from gateway._sfera.handshake import can_be_named
-from gateway._sfera.probes import client_id, is_probe, probes
+from gateway._sfera.probes import client_id, is_probe, probes_for
 from gateway._sfera.reading import MAX_BYTES
 from gateway._sfera.segment import warm_up
 from gateway._sfera.sessions import Feed, Session, Sessions
@@ -25,7 +25,7 @@ __all__ = [
     "differences",
     "gist",
     "is_probe",
-    "probes",
+    "probes_for",
     "topic_of",
     "warm_up",
 ]

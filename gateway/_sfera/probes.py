@@ -24,7 +24,7 @@ def client_id() -> str:
     return f"ovm-{uuid.uuid4().hex[:16]}"
 
 
-def probes(company: str, user: str | None, client: str) -> Probes:
+def probes_for(company: str, user: str | None, client: str) -> Probes:
     train = user if user and not re.search("[/+#]", user) else "ovm"
     upward = Topic(major=MAJOR, way="B2G", company=company, train=train, client=client)
     return Probes(upward=str(upward), reply=str(upward.reply), event=str(upward.event))
