@@ -8,12 +8,13 @@ from typing import NamedTuple
 from das_emulator._asking import asking_s
 from das_emulator._cab.advice import Advice
 from das_emulator._cab.plant import DRIVE, RUN, SPEED, Plant
+from das_emulator._cab.unit import Unit
 from das_emulator._journey import Journey, starts_s
 from das_emulator._line import Connections, Feed, Interlocking, Watch, Whereabouts, turnarounds
 from das_emulator._outcome import Outcome
 from das_emulator._radio import Radio
 from das_emulator._scenario import Scenario, idle_trains, matches
-from das_emulator._sfera.unit import topic_of
+from das_emulator._sfera.unit import SferaUnit, topic_of
 from ovm import Call, Measures, Place, Railway, Scale, Train
 from ovm._railway import marshalled
 
@@ -98,6 +99,10 @@ class World:
             yield Sighting(
                 journey.train, run_m, row[SPEED], journey.path.place(run_m), row[DRIVE], journey.body.meters_kwh()[0]
             )
+
+    def _units(self) -> dict[str, Unit | SferaUnit]:
+        """By train key, those of the trains that are under way, for a test bench that looks into the cabs."""
+        return {own.train.key: own.unit for own in self._running.values() if own.unit is not None and not own.gone}
 
     def observations(self) -> list[dict[str, str | float]]:
         """Those that have reached the ground since the last call, as `POST /v1/observations` takes them."""

@@ -52,6 +52,7 @@ class Benchmark(Enum):
     DRIVING = "driving"
     EMULATOR = "emulator"
     EQUIPMENT = "equipment"
+    FAULTS = "faults"
     FEEDS = "feeds"
     FORECASTS = "forecasts"
     INGEST = "ingest"

@@ -1,10 +1,17 @@
 """The files of a recording. The one in use has the given name, and earlier ones are numbered."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import BinaryIO
 
 from gateway._capture import reader
+
+Opener = Callable[[Path], BinaryIO]
+
+
+def overwrite(path: Path) -> BinaryIO:
+    return path.open("wb")
 
 
 class Files:
@@ -13,7 +20,7 @@ class Files:
     Every method raises OSError.
     """
 
-    def __init__(self, path: Path, keep: int | None) -> None:
+    def __init__(self, path: Path, keep: int | None, opener: Opener) -> None:
         if keep is not None and path.is_file():
             with path.open("rb") as file:
                 # A crash or a full disk may have left less than the first block.
@@ -21,7 +28,8 @@ class Files:
                     raise FileExistsError("it exists, and is no recording")
         self._path = path
         self._keep = keep
-        self.file: BinaryIO | None = None
+        self._opener = opener
+        self._file: BinaryIO | None = None
         self.next(deletes_oldest=True)
 
     def next(self, deletes_oldest: bool) -> None:
@@ -35,16 +43,16 @@ class Files:
             surplus = max(len(names) + 1 - self._keep, 0) if deletes_oldest else 0
             for number in sorted(names)[:surplus]:
                 path.with_name(names[number]).unlink()
-        self.file = path.open("wb")
+        self._file = self._opener(path)
 
     def write(self, data: bytes) -> None:
         """After `close`, it is dropped."""
-        if data and self.file is not None:
-            self.file.write(data)
-            self.file.flush()
+        if data and self._file is not None:
+            self._file.write(data)
+            self._file.flush()
 
     def close(self) -> None:
-        file = self.file
-        self.file = None
+        file = self._file
+        self._file = None
         if file is not None:
             file.close()

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway._capture import reader
-from gateway._capture.files import Files
+from gateway._capture.files import Files, Opener, overwrite
 from gateway._capture.notes import NOTES, AnyNote
 from gateway._capture.packets import EXPORTED, RAW_IP, exported, raw_ip
 from gateway._ground import Address, is_topic
@@ -27,9 +27,9 @@ class _NewFile(NamedTuple):
 class Recorder:
     """Raises OSError on construction. With no `limit_bytes` there is only one file, in place of any of its name."""
 
-    def __init__(self, path: Path, limit_bytes: float = 100e6, keep: int = 20) -> None:
+    def __init__(self, path: Path, limit_bytes: float = 100e6, keep: int = 20, opener: Opener = overwrite) -> None:
         self.numbered = limit_bytes < float("inf")
-        self.files = Files(path, keep if self.numbered else None)
+        self._files = Files(path, keep if self.numbered else None, opener)
         self.fault = ""
         """Why the present file has ended early."""
         self._limit_bytes = limit_bytes
@@ -77,14 +77,14 @@ class Recorder:
                     blocks.append(item)
                     self._flushed_bytes += len(item)
                 else:
-                    self.files.write(b"".join(blocks))
+                    self._files.write(b"".join(blocks))
                     blocks.clear()
-                    self.files.next(item.deletes_oldest)
-            self.files.write(b"".join(blocks))
+                    self._files.next(item.deletes_oldest)
+            self._files.write(b"".join(blocks))
         except OSError as error:
             self.fault = error.strerror or str(error)
             with suppress(OSError):
-                self.files.close()
+                self._files.close()
         if self.fault:
             raise OSError(self.fault)
 
@@ -92,7 +92,7 @@ class Recorder:
         try:
             self.flush()
         finally:
-            self.files.close()
+            self._files.close()
 
     def _begin(self) -> None:
         self._file_bytes = 0

@@ -360,7 +360,7 @@ class Ground:
                     train = self.railway.trains[key]
                     self.events.append(Notice("silent", train, f"unit {link.unit} is silent", now_s))
         # By then a repeat of a unit's last frame would be too old anyway.
-        self.units.forget(now_s - 2 * MAX_AGE_S - silent_s)
+        self.units.forget(now_s - 2 * MAX_AGE_S - silent_s, {link.unit for link in self.links.by_train.values()})
         self.refused_s = {key: at_s for key, at_s in self.refused_s.items() if at_s > now_s - _REFUSAL_GAP_S}
         links = self.links.by_train
         targets = plan.targets if plan else {}

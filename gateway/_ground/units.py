@@ -1,7 +1,7 @@
 """Who may speak, and whether a datagram is new. Nothing here knows of trains beyond their numbers."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
@@ -84,5 +84,5 @@ class Units:
         """It may still have a plan from before the clock was set back, and would take none with an earlier time."""
         return Unit(newest_s=newest_s, plan_s=self.last_plan_s if self.last_plan_s > now_s + _SET_BACK_S else 0.0)
 
-    def forget(self, before_s: float) -> None:
-        self.known = {number: unit for number, unit in self.known.items() if unit.newest_s >= before_s}
+    def forget(self, before_s: float, linked: Container[int]) -> None:
+        self.known = {n: unit for n, unit in self.known.items() if unit.newest_s >= before_s or n in linked}

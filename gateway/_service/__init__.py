@@ -11,12 +11,13 @@ from gateway._service.server import Cycles, Server, stop
 from gateway._service.systemd import Systemd
 from gateway._service.traffic import Message
 from gateway._service.udp import Udp, bound
-from gateway._service.worker import Worker
+from gateway._service.worker import CycleError, Worker
 
 __all__ = [
     "Access",
     "Broker",
     "Clock",
+    "CycleError",
     "Cycles",
     "EventLog",
     "Gateway",

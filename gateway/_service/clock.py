@@ -1,6 +1,7 @@
 """The gateway's clock."""
 
 import time
+from collections.abc import Callable
 
 STEP_S = 1.0
 """A time server moves a clock by less than this without a jump, and nothing that we keep is upset by less."""
@@ -9,8 +10,16 @@ STEP_S = 1.0
 class Clock:
     """The system's clock, or a test-bench clock that begins at `start_s` and runs `rate` times as fast."""
 
-    def __init__(self, start_s: float | None = None, rate: float = 1.0) -> None:
+    def __init__(
+        self,
+        start_s: float | None = None,
+        rate: float = 1.0,
+        wall_s: Callable[[], float] = time.time,
+        steady_s: Callable[[], float] = time.monotonic,
+    ) -> None:
         self.rate = rate
+        self._wall_s = wall_s
+        self._steady_s = steady_s
         self._start_s = start_s
         self._started: tuple[float, float] | None = None
         self._offset_s: float | None = None
@@ -21,20 +30,20 @@ class Clock:
 
     def start(self) -> None:
         """A test-bench clock stands still until now, so that loading takes none of its time."""
-        self._started = (time.time() if self._start_s is None else self._start_s, time.monotonic())
+        self._started = (self._wall_s() if self._start_s is None else self._start_s, self._steady_s())
 
     def now_s(self) -> float:
         if self._started is None or self.is_the_systems:
-            return time.time() if self._start_s is None else self._start_s
-        return self._started[0] + (time.monotonic() - self._started[1]) * self.rate
+            return self._wall_s() if self._start_s is None else self._start_s
+        return self._started[0] + (self._steady_s() - self._started[1]) * self.rate
 
     def stepped_s(self) -> float:
         """By how much the system's clock has been set since the last call, or else 0."""
         if not self.is_the_systems:
             return 0.0
-        before_s = time.monotonic()
-        offset_s = time.time() - before_s
-        if time.monotonic() - before_s > STEP_S / 10:
+        before_s = self._steady_s()
+        offset_s = self._wall_s() - before_s
+        if self._steady_s() - before_s > STEP_S / 10:
             # The process was paused between the two readings.
             return 0.0
         by_s = 0.0 if self._offset_s is None else offset_s - self._offset_s

@@ -211,7 +211,7 @@ class Server:
     def _broker_changed(self) -> None:
         assert self.broker is not None
         self.gateway.dropped = self.broker.dropped
-        self.gateway.unread = getattr(self.broker, "unread", 0)
+        self.gateway.unread = self.broker.unread
         self.gateway.faults.pop("broker", None)
         if self.broker.fault:
             self.gateway.faults["broker"] = self.broker.fault

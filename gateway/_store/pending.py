@@ -14,6 +14,7 @@ from gateway._store.schema import Connect, StateFileError, transaction
 VERSION = 1
 _APPLICATION_ID = 0x4F564D32
 _SCHEMA = f"""
+PRAGMA journal_mode = WAL;
 BEGIN;
 CREATE TABLE pending (ticket TEXT NOT NULL, name TEXT NOT NULL, key TEXT NOT NULL, row TEXT, UNIQUE (name, key));
 PRAGMA application_id = {_APPLICATION_ID};
@@ -36,8 +37,10 @@ class Pending:
         if not self._path.exists():
             return changes
         try:
+            database = self._opened()
             query = "SELECT name, key, row FROM pending WHERE ticket = ? ORDER BY rowid"
-            for table, key, row in self._opened().execute(query, (ticket,)):
+            # A full disk or a crash may have left it empty.
+            for table, key, row in database.execute(query, (ticket,)) if _version(database) else ():
                 changes.tables[table][tuple(json.loads(key))] = row and tuple(json.loads(row))
         except (sqlite3.Error, ValueError) as error:
             cure = "it may hold commands, so move it away only if it is beyond repair"
@@ -47,6 +50,9 @@ class Pending:
     def add(self, ticket: str, changes: Changes, durable: bool) -> None:
         rows: list[Row] = [(ticket, table, json.dumps(key), row and json.dumps(row)) for table, key, row in changes]
         database = self._opened()
+        if not _version(database):
+            with database:
+                database.executescript(_SCHEMA)
         with transaction(database, durable):
             replace_rows(database, "pending", rows)
 
@@ -62,16 +68,13 @@ class Pending:
 
     def _opened(self) -> sqlite3.Connection:
         if self._database is None:
-            database = self._connect(self._path, 0.0)
-            try:
-                database.executescript("PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL")
-                (version,) = database.execute("PRAGMA user_version").fetchone()
-                if version > VERSION:
-                    raise sqlite3.DatabaseError(f"it has version {version}, and this OVM reads {VERSION}")
-                if not version:
-                    database.executescript(_SCHEMA)
-            except sqlite3.Error:
-                database.close()
-                raise
-            self._database = database
+            self._database = self._connect(self._path, 0.0)
+            self._database.execute("PRAGMA locking_mode = EXCLUSIVE")
         return self._database
+
+
+def _version(database: sqlite3.Connection) -> int:
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    if version > VERSION:
+        raise sqlite3.DatabaseError(f"it has version {version}, and this OVM reads {VERSION}")
+    return int(version)

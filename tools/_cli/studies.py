@@ -208,7 +208,8 @@ def bench(
         Path | None, Option(metavar="DIR", help="The reference cases, for dispatch, driving, forecasts and study.")
     ] = None,
     plot: Annotated[Path | None, Option(metavar="F.png", help="Draw the curve of dial.")] = None,
+    seed: Annotated[int | None, Option(metavar="N", min=0, help="Run only this day of faults.")] = None,
     as_json: Json = False,
 ) -> None:
     """Measure speed, memory or savings beside a baseline."""
-    run("bench", name, scale, data, plot, as_json)
+    run("bench", name, scale, data, plot, seed, as_json)
