@@ -26,6 +26,7 @@ from ovm import Chart, Path, Place, Scale
 _RECENT_REPORTS = 8
 _BEHIND_M = 150.0
 _ON_PATH_M = 50.0
+_SAME_CLOCK_S = 2.0
 
 
 class Unit:
@@ -96,8 +97,11 @@ class Unit:
             return
         body = frame.body
         if isinstance(body, Refusal) and body.code == RefusalCode.CLOCK and body.refused_sequence in self._recent:
-            self._clock_error_s = now_s - frame.time_s
+            self._set_clock(now_s - frame.time_s)
         elif isinstance(body, Targets | Advice) and frame.time_s >= self._plan_time_s:
+            if abs(now_s - frame.time_s) < _SAME_CLOCK_S < abs(self._clock_error_s):
+                # So it was the ground's clock that was wrong, and that has been put right.
+                self._set_clock(0.0)
             self._plan_time_s = frame.time_s
             self._valid_until_s = body.valid_until_s
             if isinstance(body, Advice):
@@ -113,9 +117,18 @@ class Unit:
     def expire(self, now_s: float) -> None:
         """Past `valid until` the plan is dropped, and the DAS goes by the timetable."""
         if self.plan and now_s - self._clock_error_s > self._valid_until_s:
-            self.plan = 0
-            self.waypoints = ()
-            self.display = None
+            self._drop_plan()
+
+    def _set_clock(self, error_s: float) -> None:
+        """The times of a plan mean nothing on another clock."""
+        if abs(error_s - self._clock_error_s) > _SAME_CLOCK_S:
+            self._drop_plan()
+        self._clock_error_s = error_s
+
+    def _drop_plan(self) -> None:
+        self.plan = 0
+        self.waypoints = ()
+        self.display = None
 
     @property
     def expires_s(self) -> float:

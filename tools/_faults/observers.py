@@ -95,9 +95,10 @@ class EndedPlans:
     def __init__(self, world: World, dispatcher: Dispatcher) -> None:
         self._world = world
         self._dispatcher = dispatcher
-        self._sent_s: dict[tuple[int, int], float] = {}
-        """By unit and plan, when it was last sent."""
         self._valid_until_s: dict[tuple[int, int], float] = {}
+        """By unit and plan."""
+        self._planned_journeys: set[tuple[str, int]] = set()
+        """By train and version, those that carry targets. Any other journey is the timetable."""
 
     def sent(self, frame: Frame, moment: Moment) -> None:
         if not isinstance(body := frame.body, Targets | Advice):
@@ -112,6 +113,10 @@ class EndedPlans:
             text = f"a plan for {frame.train} is valid until {unconfirmed_s:.0f} s after the last cycle"
             raise BrokenPromiseError(self.name, text)
 
+    def published(self, moment: Moment) -> None:
+        feeds = moment.process.gateway.sfera.saved.feeds
+        self._planned_journeys |= {(key, feed.version) for key, feed in feeds.items() if feed.targets}
+
     def reported(self, frame: Frame) -> None:
         """The unit's own clock counts, which is that of its report."""
         if isinstance(report := frame.body, Report) and report.plan:
@@ -123,15 +128,11 @@ class EndedPlans:
         for order, given_s in self._dispatcher.silenced:
             unit = self._world._units().get(order.key)
             if unit is not None and moment.time_s > max(given_s, moment.calm_s) + RECOVERY_S:
-                if self._has_advice(unit, order.key, moment) if isinstance(unit, SferaUnit) else unit.plan:
+                if self._has_advice(unit, order.key) if isinstance(unit, SferaUnit) else unit.plan:
                     raise BrokenPromiseError(self.name, f'the unit still has its plan after "{order.text}"')
 
-    def _has_advice(self, device: SferaUnit, key: str, moment: Moment) -> bool:
-        """A device always has a journey. It is the timetable if the ground made it without targets."""
-        feed = moment.process.gateway.sfera.saved.feeds.get(key)
-        if device.display is not None:
-            return True
-        return device.briefing is not None and (feed is None or bool(feed.targets) or feed.version != device._version)
+    def _has_advice(self, device: SferaUnit, key: str) -> bool:
+        return device.display is not None or (key, device._version) in self._planned_journeys
 
 
 class Recovery:

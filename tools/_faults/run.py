@@ -226,6 +226,7 @@ class _Run:
         world = self._world
         try:
             if is_topic(address):
+                self._ended_plans.published(self._moment())
                 self._speeds.published(address[0], data, self._moment())
                 for _ in self._over_the_air(by_broker=True):
                     world.publish(address[0], data)
