@@ -64,6 +64,7 @@ class Benchmark(Enum):
     PROPOSALS = "proposals"
     RESCHEDULING = "rescheduling"
     SOAK = "soak"
+    STALLS = "stalls"
     STUDY = "study"
 
 

@@ -20,11 +20,10 @@ from gateway import Frame, Report, RunLocation, Targets, decode, encode
 from gateway._service import bound
 from ovm import Railway, TrainState
 from ovm._running import running_s
+from tools._bench.country_site import write_site
 from tools._bench.processes import Served, serving
 from tools._bench.traffic import LATEST_S, REPORT_S, Trajectory, trajectories
 from tools._generate.country import NOON_S, country, regions_for
-from tools._generate.export import railml_text
-from tools._generate.timetable import leaving
 from tools._show.terminal import note
 
 RUNNING = 2000
@@ -34,7 +33,6 @@ _EVERY_S = 1.0
 _PUT_OFF_S = 8.0
 _PATIENCE_S = 10.0
 _POLL_S = 0.25
-_MIDNIGHT_S = NOON_S - 12 * 3600
 
 
 class _Units:
@@ -125,16 +123,9 @@ def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
     }
     rows: list[dict[str, object]] = []
     with tempfile.TemporaryDirectory() as name:
-        trains = [leaving(train, train.number, train.departure_s - _MIDNIGHT_S) for train in railway.trains.values()]
-        (Path(name) / "country.railml").write_text(
-            railml_text(railway.infrastructure, trains, "Country"), encoding="utf-8"
-        )
         for proposals in ("false", "true"):
             note(f"Reporting, with proposals = {proposals} ...")
-            (site := Path(name) / "site.toml").write_text(
-                'railml = ["country.railml"]\ndate = 2026-06-15\n[defaults]\ndistant_m = 1300\n'
-                f'[equipment]\nfitted = ["*"]\n[dispatching]\nproposals = {proposals}\n'
-            )
+            site = write_site(Path(name), railway, below=f"[dispatching]\nproposals = {proposals}")
             with serving(site, "--now", "2026-06-15T12:00:00Z", "--state", Path(name) / f"{proposals}.db") as gateway:
                 units = _drive(gateway, railway, known, seconds)
                 time.sleep(1)
