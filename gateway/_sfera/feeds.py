@@ -187,10 +187,10 @@ class Feeds:
             feed.advice = plan.advice.get(key)
         elif has_app:
             feed.advice = None
-        if advised_speed(feed.advice, terms) == told:
-            return targets != feed.targets
-        feed.advised_from_m = None
-        return True
+        advice = advised_speed(feed.advice, terms)
+        if advice is None or told is None or advice.speed_mps != told.speed_mps:
+            feed.advised_from_m = None
+        return (targets, advice) != (feed.targets, told)
 
     def _is_unadvised(self, key: str) -> bool:
         return key in self._ground.operations.withheld or not self._is_running(key)

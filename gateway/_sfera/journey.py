@@ -82,7 +82,7 @@ class Journey:
         location = element(
             "TrainLocationInformation",
             position,
-            element("Delay", Delay=duration(place.delay_s)),
+            None if place.delay_s is None else element("Delay", Delay=duration(place.delay_s)),
             element("DateTimeMeasurement", stamp(place.time_s)),
         )
         train = identification(session.company, topic.number, topic.date)

@@ -19,7 +19,8 @@ class Whereabouts(NamedTuple):
     time_s: float
     run_m: float
     speed_mps: float
-    delay_s: float
+    delay_s: float | None
+    """None once it has arrived, when the delay would only grow."""
 
 
 def sighted(ground: Ground, key: str, now_s: float) -> TrainState | None:
@@ -63,4 +64,5 @@ def whereabouts(itinerary: Itinerary, state: TrainState) -> Whereabouts:
         between_s = [itinerary.leave_s[point - 1], itinerary.arrival_s[point]]
         fastest_s = time_at(itinerary.course.fastest, run_m)
         due_s = np.interp(fastest_s, itinerary.fastest_s[point - 1 : point + 1], between_s)
-    return Whereabouts(time_s=state.time_s, run_m=run_m, speed_mps=state.speed_mps, delay_s=float(state.time_s - due_s))
+    delay_s = float(state.time_s - due_s) if run_m < points_m[-1] else None
+    return Whereabouts(time_s=state.time_s, run_m=run_m, speed_mps=state.speed_mps, delay_s=delay_s)

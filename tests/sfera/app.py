@@ -158,8 +158,8 @@ def table_of(journey, profiles, own_train):
     if own_train is not None:
         if (place := one(own_train, ".//PositionSpeed")).get("SP_ID") == reference.get("SP_ID"):
             position = int(float(place.get("location")))
-        sign, seconds = re.fullmatch(r"(-?)PT(\d+)S", one(own_train, ".//@Delay")).groups()
-        delay_s = int(sign + seconds)
+        for delay in own_train.xpath(".//@Delay"):
+            delay_s = int("".join(re.fullmatch(r"(-?)PT(\d+)S", delay).groups()))
     return Table(
         rows=rows,
         restrictions=[span for span, _, _ in restrictions],
