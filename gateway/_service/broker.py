@@ -16,6 +16,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 import aiomqtt
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.enums import MQTTErrorCode
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
@@ -37,6 +39,8 @@ _LONGEST_WAIT_S = 10.0
 _STEADY_S = 5.0
 _IN_FLIGHT = 20
 """Mosquitto's default limit."""
+_PACKETS = 4
+"""So many are read in one turn of the loop."""
 _KEEPALIVE_S = 15
 _GOODBYE_S = 0.5
 _NOT_AUTHORIZED = 0x87
@@ -68,7 +72,7 @@ class _Client(aiomqtt.Client):
     def __init__(self, access: Access, version: aiomqtt.ProtocolVersion, lost_one: Callable[[], None]) -> None:
         self.name = client_id()
         self.is_version_5 = version is aiomqtt.ProtocolVersion.V5
-        # All that is in flight is read in one turn of the loop, and under MQTT 5 that is 65,535 unless we say less.
+        # Under MQTT 5 the broker may have 65,535 messages in flight unless we say less.
         limits = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
         limits.ReceiveMaximum = _IN_FLIGHT
         super().__init__(
@@ -91,6 +95,7 @@ class _Client(aiomqtt.Client):
         self.unread_bytes = 0
         self._lost_one = lost_one
         self._denied = False
+        self._client.loop_read = self._read_some  # type: ignore[method-assign]
 
     async def may_write(self, topic: str) -> bool:
         """Only a probe goes at QoS 1, and one at a time. At QoS 2 the library would not pass on the reason."""
@@ -108,6 +113,20 @@ class _Client(aiomqtt.Client):
         if self._disconnected.done() and not self._disconnected.cancelled():
             # Or asyncio would log it as never retrieved.
             self._disconnected.exception()
+
+    def _read_some(self, max_packets: int = _PACKETS) -> MQTTErrorCode:
+        """The library would read as many packets in one turn as there are in flight, which in a flood is thousands."""
+        paho = self._client
+        for _ in range(max_packets):
+            if paho.socket() is None:
+                return MQTTErrorCode.MQTT_ERR_NO_CONN
+            if (code := paho._packet_read()) == MQTTErrorCode.MQTT_ERR_AGAIN:
+                break
+            if code > 0:
+                return paho._loop_rc_handle(code)
+            if paho._in_messages:
+                _lighten(next(reversed(paho._in_messages.values())))
+        return MQTTErrorCode.MQTT_ERR_SUCCESS
 
     async def _wait_for(self, fut: Awaitable[_T], timeout: float | None) -> _T:
         """The library's own can swallow a cancellation in Python 3.11, and a sender would outlive its connection."""
@@ -136,7 +155,13 @@ class _Client(aiomqtt.Client):
             self._lost_one()
         else:
             self.unread_bytes += len(message.payload)
+            _lighten(message)
             super()._on_message(client, userdata, message)
+
+
+def _lighten(message: MQTTMessage) -> None:
+    """Its properties are some hundred objects. With thousands waiting, the garbage collector would stall the loop."""
+    message.properties = None
 
 
 class Broker:

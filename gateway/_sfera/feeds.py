@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from gateway._ground import Ground, Terms, on_time_m
+from gateway._ground import AT_STOP_M, Ground, Terms, on_time_m
 from gateway._sfera import sbb
 from gateway._sfera.documents import Element, element
 from gateway._sfera.journey import Journey, advised_speed, bare_profile
@@ -15,7 +15,7 @@ from gateway._sfera.sessions import Feed, Session, Sessions
 from gateway._sfera.topics import Topic
 from gateway._sfera.whereabouts import Whereabouts, sighted, whereabouts
 from gateway._sfera.windows import next_stop
-from ovm import Railway, Snapshot, TrainState
+from ovm import Plan, Railway, Snapshot, TrainState
 
 REPEAT_S = 60.0
 """A profile is sent again this often until a unit says that it has it. A broker keeps no event for one that is away."""
@@ -152,6 +152,7 @@ class Feeds:
             or bool(advised and feed.advice != before)
             or (feed.again_s is not None and feed.again_s <= now_s)
             or feed.basis != self._basis(key)
+            or (has_app and self._is_behind_advice(key, now_s))
         )
         if is_new:
             self._renew(key, now_s)
@@ -184,13 +185,40 @@ class Feeds:
             feed.advice = None
         elif plan is not None and key in plan.targets:
             targets = plan.targets[key]
-            feed.advice = plan.advice.get(key)
+            self._take_advice(key, plan)
         elif has_app:
             feed.advice = None
         advice = advised_speed(feed.advice, terms)
         if advice is None or told is None or advice.speed_mps != told.speed_mps:
             feed.advised_from_m = None
         return (targets, advice) != (feed.targets, told)
+
+    def _take_advice(self, key: str, plan: Plan) -> None:
+        """Speed advice that starts from an old observation swings from cycle to cycle.
+
+        So it stands until the next observation, unless the targets change or the train has reached its end.
+        """
+        feed = self._feeds[key]
+        fix = self._ground.tracker.fixes.get(key)
+        observed_s = fix.state.time_s if fix is not None and fix.state.observed else None
+        stands = (
+            observed_s is not None
+            and observed_s == feed.advised_on_s
+            and plan.targets[key] == feed.targets
+            and feed.advice is not None
+            and feed.advice.action != "stop"
+            and feed.placed_m < feed.advice.until_m - AT_STOP_M
+            and feed.placed_s > 0
+        )
+        if not stands:
+            feed.advice = plan.advice.get(key)
+            feed.advised_on_s = observed_s
+
+    def _is_behind_advice(self, key: str, now_s: float) -> bool:
+        """An observation may put the train back before the start of its advised speed, where the app hides that."""
+        feed = self._feeds[key]
+        state = sighted(self._ground, key, now_s)
+        return feed.advice is not None and state is not None and state.run_m < feed.from_m - _MOVED_M
 
     def _is_unadvised(self, key: str) -> bool:
         return key in self._ground.operations.withheld or not self._is_running(key)
@@ -258,8 +286,8 @@ class Feeds:
             feed.targets = ()
             feed.advice = None
         elif plan is not None and key in plan.targets:
+            self._take_advice(key, plan)
             feed.targets = plan.targets[key]
-            feed.advice = plan.advice.get(key)
         elif moved and not (is_first and feed.targets):
             feed.targets = () if state is None else (next_stop(journey.itinerary, state),)
             feed.advice = None

@@ -48,6 +48,8 @@ class Feed:
     """For its last few segment profiles, pairs of a location and the run along the timetabled path."""
     advised_from_m: float | None = None
     """Where the train was when it was first given the present advised speed."""
+    advised_on_s: float | None = None
+    """The time of the observation on which the advice rests, for a train that a feed follows."""
     placed_m: float = 0.0
     placed_s: float = 0.0
     """The position that its devices were last told, and when."""

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter
 
 from das_emulator import Scenario
 from gateway._capture.reader import Capture
-from gateway._ground import Delivery, Terms, Timetable
+from gateway._ground import Delivery, Observation, Terms, Timetable
 from gateway._ground.commands import Command
 from gateway._replay.comparison import Comparison, Tolerance
 from gateway._replay.replay import Replay
@@ -284,6 +284,29 @@ def test_a_train_that_nobody_sees_moves_by_its_journey_and_does_not_jump_at_a_re
     assert (positions[-1] > 7000, cab.app.table.delay_s > 60, cab.app.faults) == (True, True, [])
 
 
+def test_an_observation_that_puts_the_train_back_takes_the_advice_with_it():
+    bench = Bench(overtaking.railway(), start_s=T0, fitted=["*"], sfera=SBB)
+    cab = Cab(bench.gateway, "1", T0 + 900)
+
+    def cycle(at_s, run_m=None):
+        bench.tell("50", at_s, 6000 + 18 * (at_s - 900), 18)
+        if run_m is not None:
+            place = {"track": "m_up", "pos_m": 1500 + run_m, "direction": "up", "speed_kmh": 70}
+            seen = Observation(train="1", time_s=T0 + at_s, **place)
+            bench.gateway.observe(Delivery(source="feed", observations=(seen,)), T0 + at_s)
+        return cab.cycle(T0 - T + at_s)
+
+    first = cycle(900, 1500).advice
+    assert [cycle(at_s).advice for at_s in (905, 910)] == [first, first]
+    # A new journey and a new speed would be anchored beyond the signal at 1,780 m.
+    feed = bench.gateway.sfera.saved.feeds["1"]
+    feed.advised_from_m = None
+    feed.again_s = T0
+    assert cycle(930).advice.start == 1780
+    app = cycle(931, 1750)
+    assert (app.row.order, app.advice.start) == (100, 100)
+
+
 def test_a_restriction_has_its_kilometres():
     _, cab = following(works=[slow_zone(), slow_zone(12_900, 13_500)])
     assert (cab.app.table.restrictions, cab.app.faults) == ([Span(12_000, 12_900, 90), Span(12_900, 13_500, 90)], [])
@@ -433,7 +456,7 @@ def test_a_run_with_an_app_replays_byte_for_byte(tmp_path):
         for moment in Replay(lambda *_: timetable, None).moments(Capture(file)):
             comparison.see(moment, True)
     assert comparison.identical == comparison.recorded == comparison.sent
-    assert comparison.compared["1"] > 30
+    assert comparison.compared["1"] > 20
 
 
 def test_an_update_is_an_overwrite_and_matches_an_older_recording():
