@@ -63,6 +63,7 @@ class Benchmark(Enum):
     PRIORITIES = "priorities"
     PROPOSALS = "proposals"
     RESCHEDULING = "rescheduling"
+    RESTART = "restart"
     SOAK = "soak"
     STALLS = "stalls"
     STUDY = "study"

@@ -1,5 +1,6 @@
 """A gateway in a process of its own, for a benchmark to load."""
 
+import os
 import re
 import resource
 import subprocess
@@ -38,6 +39,37 @@ def resident_mb(pid: int | None) -> float:
     with suppress(OSError):
         return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
     return 0.0
+
+
+class _Status(NamedTuple):
+    is_running: bool
+    parent: int
+    cpu_s: float
+
+
+def _status(pid: int) -> _Status | None:
+    """None if there is no such process, or if this is not Linux."""
+    try:
+        _, _, after_name = Path(f"/proc/{pid}/stat").read_text().rpartition(")")
+    except OSError:
+        return None
+    state, parent, *others = after_name.split()
+    user_ticks, system_ticks = others[9:11]
+    used_s = (int(user_ticks) + int(system_ticks)) / os.sysconf("SC_CLK_TCK")
+    return _Status(is_running=state != "Z", parent=int(parent), cpu_s=used_s)
+
+
+def cpu_s(pid: int) -> float:
+    return status.cpu_s if (status := _status(pid)) else 0.0
+
+
+def is_running(pid: int) -> bool:
+    return (status := _status(pid)) is not None and status.is_running
+
+
+def children(pid: int) -> list[int]:
+    everyone = (int(folder.name) for folder in Path("/proc").glob("[0-9]*"))
+    return [other for other in everyone if (status := _status(other)) and status.parent == pid]
 
 
 @contextmanager
