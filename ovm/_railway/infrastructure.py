@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
+from ovm._railway.pickling import quickly_pickled
+
 _NO_CATEGORIES: Mapping[str, float] = {}
 
 
@@ -30,6 +32,7 @@ class Place(NamedTuple):
         return Place(self.track, self.pos_m, self.direction.opposite)
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Signal:
     """A main signal, a distant signal, or both on one post. With `cab`, its aspect is shown on board.
@@ -46,6 +49,7 @@ class Signal:
     early_warning: bool = False
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class SpeedLimit:
     """A limit between two positions, lower one first. Where limits overlap, the lowest holds."""
@@ -57,6 +61,7 @@ class SpeedLimit:
     by_category_mps: Mapping[str, float] = field(default_factory=lambda: _NO_CATEGORIES)
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class StopPost:
     """Where the head of a train stops. Without a station it serves any station close by."""
@@ -67,6 +72,7 @@ class StopPost:
     train_length_m: float | None = None
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Platform:
     """A platform edge, lower position first."""
@@ -76,6 +82,7 @@ class Platform:
     station: str | None = None
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Tunnel:
     """Lower position first. At a speed v it adds a drag of `factor_kg_per_m` × v², if the data gives that."""
@@ -86,6 +93,7 @@ class Tunnel:
     cross_section_m2: float | None = None
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Track:
     """One track. `gradients` holds (position, rise in per mille going up), each valid as far as the next.
@@ -122,6 +130,7 @@ class Track:
         return self.end_m if direction is Direction.UP else self.begin_m
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Link:
     """A train that reaches `leaves` may go on from `enters`, and unless `one_way`, back again when turned."""
@@ -139,6 +148,7 @@ class Link:
         )
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class DeclaredRoute:
     """A route of the interlocking, from its signal to its exit. `links` are as the train takes them, in order."""
@@ -148,6 +158,7 @@ class DeclaredRoute:
     links: tuple[Link, ...] = ()
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Station:
     """Any place that a timetable can name."""
@@ -157,6 +168,7 @@ class Station:
     code: str = ""
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Infrastructure:
     """The network. Each of `crossings` lists the places that meet on the flat, passable or not.

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ovm._railway.infrastructure import Place
+from ovm._railway.pickling import quickly_pickled
 
 GRAVITY_MPS2 = 9.80665
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Formation:
     """A whole train. The two curves are (speed in m/s, force in N), joined by straight lines."""
@@ -26,6 +28,7 @@ class Formation:
         return hash((self.name, self.length_m, self.mass_kg, self.max_speed_mps))
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Handover:
     """Vehicles that come from another train, which is named by its key and stops at the same station.
@@ -40,6 +43,7 @@ class Handover:
     assumed: bool = False
 
 
+@quickly_pickled
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Call:
     """A stop or a passing point. Only the first and last of a train must have a time.
