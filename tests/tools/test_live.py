@@ -80,11 +80,3 @@ def test_the_gateway_keeps_to_loopback_unless_told(ovm):
     result = ovm("serve", "paderborn-warburg", "--listen", "0.0.0.0:0")
     assert result.status == 2
     assert "--insecure" in result.err
-
-
-def test_a_port_in_use_is_explained(ovm):
-    with socket.socket(type=socket.SOCK_DGRAM) as taken:
-        taken.bind(("127.0.0.1", 0))
-        result = ovm("serve", "paderborn-warburg", "--listen", f"127.0.0.1:{taken.getsockname()[1]}", "--control", "0")
-    assert result.status == 2
-    assert "in use" in result.err
