@@ -72,10 +72,11 @@ class Hearing(NamedTuple):
 def fitted_trains(railway: Railway, fitted: Sequence[str], unequipped: Sequence[str]) -> frozenset[str]:
     """The keys of the trains whose number matches a pattern in `fitted` and none in `unequipped`."""
     return frozenset(
-        key
-        for key, train in railway.trains.items()
-        if any(fnmatchcase(train.number, pattern) for pattern in fitted)
-        and not any(fnmatchcase(train.number, pattern) for pattern in unequipped)
+        train.key
+        for number, runs in railway._by_number.items()
+        if any(fnmatchcase(number, pattern) for pattern in fitted)
+        and not any(fnmatchcase(number, pattern) for pattern in unequipped)
+        for train in runs
     )
 
 
