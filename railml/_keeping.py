@@ -14,7 +14,7 @@ import pickle
 import struct
 import sys
 import tempfile
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -32,6 +32,13 @@ _MAGIC = b"OVM railway 1\n"
 _HEAD = struct.Struct(f"<{len(_MAGIC)}s32s32sQ")
 
 
+class Keeping(NamedTuple):
+    """The file. `found` is given the pickle of the railway in use as soon as that has been read and checked."""
+
+    path: Path
+    found: Callable[[bytes], object] = lambda pickled: None
+
+
 class Kept(NamedTuple):
     """`railways` are by whatever their maker knows them by. `pickled` is `in_use`, which is one of them."""
 
@@ -44,8 +51,9 @@ class Kept(NamedTuple):
 class Keeper:
     """Make it before the files are read. One that changes meanwhile then has another key at the next start."""
 
-    def __init__(self, path: Path, files: Iterable[Path], options: Options) -> None:
-        self.path = path
+    def __init__(self, keeping: Keeping, files: Iterable[Path], options: Options) -> None:
+        self.path = keeping.path
+        self._found = keeping.found
         sources = _own_code(), [(str(file), stamps(file)) for file in files], options
         self._key = hashlib.sha256(repr(sources).encode(errors="replace")).digest()
 
@@ -69,13 +77,16 @@ class Keeper:
             data = file.read()
         if _checksum(data, length) != checksum:
             return None
+        self._found(pickled := data[:length])
         reader = pickle.Unpickler(io.BytesIO(data))
         in_use = reader.load()
         model, railways = reader.load()
-        return Kept(model=model, railways=railways, in_use=in_use, pickled=data[:length])
+        return Kept(model=model, railways=railways, in_use=in_use, pickled=pickled)
 
     def save(self, model: Model, railways: Mapping[Hashable, Railway], in_use: Railway) -> bytes:
         """Gives `in_use` pickled. The file appears whole or not at all. Raises OSError."""
+        # The first cycle needs the stock, which takes longer to work out than to read.
+        _ = in_use._stock
         buffer = io.BytesIO()
         writer = pickle.Pickler(buffer, pickle.HIGHEST_PROTOCOL)
         writer.dump(in_use)

@@ -31,7 +31,7 @@ _COMPILING_S = 1800.0
 """On a busy machine, a process that gives way to all others compiles slowly."""
 _NICE = 10
 _ORPHAN_S = 0.2
-_PART_BYTES = 1 << 18
+_PART_BYTES = 1 << 20
 _DEAFEN = """
 import signal
 for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -64,6 +64,13 @@ class _Job(NamedTuple):
     dropped: frozenset[str] | None = None
     search: Search | None = None
     cluster: Cluster = LOCAL
+
+
+class _Ahead(NamedTuple):
+    """A pickled railway that is on its way to the worker before any job."""
+
+    data: bytes
+    sending: asyncio.Task[None]
 
 
 class _Changes(NamedTuple):
@@ -107,6 +114,7 @@ class Worker:
         self._cluster = cluster
         self._process: asyncio.subprocess.Process | None = None
         self._relaying: asyncio.Task[None] | None = None
+        self._ahead: _Ahead | None = None
         self._railway: Railway | None = None
         self._states: Mapping[str, TrainState] = {}
         self._last: object = None
@@ -141,13 +149,26 @@ class Worker:
             env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             limit=1 << 22,
         )
-        assert self._process.stderr is not None
+        assert self._process.stdin is not None and self._process.stderr is not None
+        _widen(self._process.stdin)
         self._relaying = asyncio.create_task(_relay(self._process.stderr))
         if self._searches:
             with suppress(AttributeError, OSError):
                 os.setpriority(os.PRIO_PROCESS, self._process.pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICE)
 
+    def send_ahead(self, data: bytes) -> None:
+        """Between `launch` and `prepare`: a pickled railway, for the worker to unpickle while the caller does too.
+
+        It is not sent again if `remember_pickle` has been told of it.
+        """
+        if self._process is not None and self._process.stdin is not None:
+            self._ahead = _Ahead(data=data, sending=asyncio.create_task(_write(self._process.stdin, [data])))
+
     async def close(self) -> None:
+        if (ahead := self._ahead) is not None:
+            self._ahead = None
+            ahead.sending.cancel()
+            await asyncio.gather(ahead.sending, return_exceptions=True)
         process = self._process
         relaying = self._relaying
         self._process = None
@@ -166,17 +187,15 @@ class Worker:
         self, railway: Railway, time_s: float, snapshot: Snapshot | None, search: Search | None = None
     ) -> Any:
         # The snapshot is packed before anything is awaited, since what it holds may change meanwhile.
-        job = _framed(pickled(self._job(time_s, snapshot)._replace(search=search, cluster=self._cluster)))
+        job = pickled(self._job(time_s, snapshot)._replace(search=search, cluster=self._cluster))
         try:
             await self.launch()
             assert self._process is not None
             to_worker = self._process.stdin
             from_worker = self._process.stdout
             assert to_worker is not None and from_worker is not None
-            news = await self._news(railway)
             async with asyncio.timeout(_COMPILING_S if snapshot is None else PATIENCE_S):
-                for part in (*news, job):
-                    await _write(to_worker, part)
+                await _write(to_worker, [*await self._news(railway), job])
                 data = await from_worker.readexactly(int.from_bytes(await from_worker.readexactly(8)))
         except (OSError, EOFError) as error:
             await self.close()
@@ -196,7 +215,12 @@ class Worker:
         """What brings the worker's railway up to this one."""
         known = self._railway
         self._railway = railway
-        return [] if known is railway else await asyncio.to_thread(_railway_news, known, railway)
+        news = [] if known is railway else await asyncio.to_thread(_railway_news, known, railway)
+        if (ahead := self._ahead) is not None:
+            self._ahead = None
+            await ahead.sending
+            news = [data for data in news if data is not ahead.data]
+        return news
 
     def _job(self, time_s: float, snapshot: Snapshot | None) -> _Job:
         job = _Job(time_s)
@@ -218,11 +242,11 @@ def _railway_news(known: Railway | None, railway: Railway) -> list[bytes]:
     news = []
     if known is None or known.infrastructure is not railway.infrastructure:
         known, data = pickled_like(railway)
-        news.append(_framed(data))
+        news.append(data)
     changed = [train for key, train in railway.trains.items() if known.trains.get(key) is not train]
     removed = known.trains.keys() - railway.trains.keys()
     if changed or removed:
-        news.append(_framed(pickled(_NewTrains(changed=changed, removed=removed))))
+        news.append(pickled(_NewTrains(changed=changed, removed=removed)))
     return news
 
 
@@ -230,11 +254,22 @@ def _framed(data: bytes) -> bytes:
     return len(data).to_bytes(8) + data
 
 
-async def _write(pipe: asyncio.StreamWriter, data: bytes) -> None:
-    """In parts, since the transport moves all that waits each time that the pipe takes a little."""
-    for start in range(0, len(data), _PART_BYTES):
-        pipe.write(data[start : start + _PART_BYTES])
-        await pipe.drain()
+def _widen(pipe: asyncio.StreamWriter) -> None:
+    """Each time that the pipe is full costs a turn of the loop, and a country is a thousand times its usual size."""
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError, ValueError):
+            fcntl.fcntl(pipe.get_extra_info("pipe"), fcntl.F_SETPIPE_SZ, _PART_BYTES)
+
+
+async def _write(pipe: asyncio.StreamWriter, messages: Sequence[bytes]) -> None:
+    """In parts, so that a large one is never copied whole on the loop."""
+    for data in messages:
+        pipe.write(len(data).to_bytes(8))
+        for start in range(0, len(data), _PART_BYTES):
+            pipe.write(data[start : start + _PART_BYTES])
+            await pipe.drain()
 
 
 async def _relay(errors: asyncio.StreamReader) -> None:
@@ -292,6 +327,10 @@ class _Work:
                 self._solver.keep_joined()
         return self._solver
 
+    @property
+    def has_railway(self) -> bool:
+        return self._railway is not None
+
     def take(self, news: Railway | _NewTrains) -> None:
         if isinstance(news, Railway):
             self._railway = news
@@ -316,7 +355,7 @@ def work(searches: bool, parent: int) -> None:
         load_all()
     while len(size := jobs.read(8)) == 8:
         try:
-            message = _unpickled(jobs.read(int.from_bytes(size)))
+            message = _unpickled(jobs.read(int.from_bytes(size)), is_first=not kept.has_railway)
             if not isinstance(message, _Job):
                 kept.take(message)
                 continue
@@ -332,10 +371,13 @@ def work(searches: bool, parent: int) -> None:
     os._exit(0)
 
 
-def _unpickled(data: bytes) -> Any:
-    """None of it is garbage, so none is looked for meanwhile."""
+def _unpickled(data: bytes, is_first: bool) -> Any:
+    """None of it is garbage, so none is looked for meanwhile, nor ever in the first, which is the railway."""
     gc.disable()
     try:
-        return pickle.loads(data)
+        message = pickle.loads(data)
+        if is_first:
+            gc.freeze()
+        return message
     finally:
         gc.enable()

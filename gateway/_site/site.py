@@ -22,7 +22,7 @@ from gateway._site.toml import read_toml, suggestion
 from ovm import Closure, Connection, Railway, Restriction, Train
 from ovm._cycle import turnarounds
 from railml import InputError
-from railml._keeping import Keeper
+from railml._keeping import Keeper, Keeping
 
 Progress = Callable[[str, float | None], None]
 """It is told what is being read, and what share of that is done."""
@@ -31,14 +31,14 @@ _DAYS_BACK = 2
 
 
 def read_site(
-    inputs: Sequence[str], paths: Sequence[Path], progress: Progress | None = None, kept_in: Path | None = None
+    inputs: Sequence[str], paths: Sequence[Path], progress: Progress | None = None, keeping: Keeping | None = None
 ) -> "Site":
     """From one site file, or from railML, GTFS and OSM files alone. `inputs` are the paths as the user wrote them.
 
-    What `Site.keep` has saved in the file `kept_in` is not built again, unless the inputs have changed.
+    What `Site.keep` has saved in the file of `keeping` is not built again, unless the inputs have changed.
     """
     if not any(path.suffix.lower() == ".toml" for path in paths):
-        return Site(" ".join(inputs), Settings(), paths, Path(), progress, kept_in)
+        return Site(" ".join(inputs), Settings(), paths, Path(), progress, keeping)
     if len(paths) > 1:
         raise InputError(f"{' '.join(inputs)}: a site file must be the only input; list the other files inside it")
     settings = read_toml(paths[0], Settings)
@@ -49,7 +49,7 @@ def read_site(
             f'{paths[0]}: the key "railml" is missing, and so are "gtfs" and "osm"; '
             'add a line like railml = ["line.railml"] or gtfs = ["feed.zip"] above the first table'
         )
-    return Site(inputs[0], settings, files, paths[0].parent, progress, kept_in)
+    return Site(inputs[0], settings, files, paths[0].parent, progress, keeping)
 
 
 def beside(site: Path, key: str, name: str) -> Path:
@@ -66,7 +66,7 @@ class Site:
         files: Sequence[Path],
         folder: Path = Path(),
         progress: Progress | None = None,
-        kept_in: Path | None = None,
+        keeping: Keeping | None = None,
     ) -> None:
         self._folder = folder
         self.name = name
@@ -74,7 +74,7 @@ class Site:
         self.files = [Path(name), *files]
         lines = read_lines(Path(name), settings.lines, self._beside)
         options = options_of(settings, lines)
-        self._keeper = None if kept_in is None else Keeper(kept_in, files, options)
+        self._keeper = None if keeping is None else Keeper(keeping, files, options)
         kept = None if self._keeper is None else self._keeper.load()
         self.model = railml.read(files, options, progress) if kept is None else kept.model
         self.pickled = None if kept is None else (kept.in_use, kept.pickled)

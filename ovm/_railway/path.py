@@ -94,6 +94,10 @@ class Path:
         """The routes and occupations are most of a country's memory, and few paths are ever asked for them."""
         self.__dict__["_packed"] = _Packed.of(self.__dict__.pop("routes"), self.__dict__.pop("occupations"))
 
+    def __getstate__(self) -> dict[str, object]:
+        """The routes and occupations are pickled only in their packed form."""
+        return {name: value for name, value in self.__dict__.items() if name not in ("routes", "occupations")}
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):

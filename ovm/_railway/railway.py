@@ -11,7 +11,7 @@ from ovm._railway.path import Path
 from ovm._railway.routing import NoPathError
 from ovm._railway.rules import Rules
 from ovm._railway.signalling import signalled
-from ovm._railway.stock import Stock
+from ovm._railway.stock import Stock, works_alike
 from ovm._railway.surveying import survey
 from ovm._railway.timetable import Call, Train
 
@@ -129,3 +129,9 @@ class Railway:
         self.trains: Mapping[str, Train] = admitted
         self.paths: Mapping[str, Path] = paths
         self.rejected: Mapping[str, str] = rejected
+        # Working out a country's stock takes seconds, and most commands change nothing of it.
+        if before is None or before._known_stock is None or admitted.keys() != known.keys():
+            return
+        changed = (train for train in new if train.key in admitted)
+        if all(paths[own.key] is before.paths[own.key] and works_alike(own, known[own.key]) for own in changed):
+            self._known_stock = before._known_stock

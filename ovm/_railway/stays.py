@@ -58,9 +58,9 @@ class Stay:
 
 def giving_call(train: Train, station: str) -> int | None:
     """Its last stop at a station. A train that goes on under another number need not stop where it ends."""
-    last = len(train.calls) - 1
-    there = (call for call in range(last, 0, -1) if train.calls[call].station == station)
-    return next((call for call in there if train.calls[call].stops or call == last), None)
+    last = train._last_call
+    there = (call for call in range(last, 0, -1) if train._call(call).station == station)
+    return next((call for call in there if call == last or train._call(call).stops), None)
 
 
 def passings_of(trains: Mapping[str, Train]) -> Iterator[Passing]:
@@ -70,7 +70,7 @@ def passings_of(trains: Mapping[str, Train]) -> Iterator[Passing]:
             giver = trains.get(handover.train)
             if giver is None or giver is train:
                 continue
-            if (given := giving_call(giver, train.calls[call].station)) is not None:
+            if (given := giving_call(giver, train._call(call).station)) is not None:
                 yield Passing(Stop(giver.key, given), Stop(key, call), handover)
 
 
@@ -83,7 +83,7 @@ def gatherings(trains: Mapping[str, Train]) -> list[list[Stop]]:
             linked[taker].append(giver)
 
     def rank(stop: Stop) -> tuple[bool, float, str]:
-        call = trains[stop.key].calls[stop.call]
+        call = trains[stop.key]._call(stop.call)
         time_s = (call.arrival_s if stop.call else None) or call.departure_s or trains[stop.key].departure_s
         return stop.call == 0, time_s, stop.key
 
@@ -109,11 +109,11 @@ def stays_of(trains: Mapping[str, Train], paths: Mapping[str, Path]) -> list[Sta
             stop
             for stop in stops
             if any(sections[stop] & sections[other] for other in stops if other != stop)
-            or trains[stop.key].calls[stop.call]._is_called_on
+            or trains[stop.key]._call(stop.call)._is_called_on
         ]
         shared = frozenset(section for stop in there for section in sections[stop])
         members = tuple(
-            Member(key, call, call > 0, call < len(trains[key].calls) - 1, _widened(paths[key], standing[stop], shared))
+            Member(key, call, call > 0, call < trains[key]._last_call, _widened(paths[key], standing[stop], shared))
             for stop in there
             for key, call in [stop]
         )
@@ -124,6 +124,10 @@ def stays_of(trains: Mapping[str, Train], paths: Mapping[str, Path]) -> list[Sta
 
 def _standing(path: Path, call: int) -> list[int]:
     """The occupations that a train holds while it stands at a call. At its origin, those beneath it."""
+    return path._memo.once(("standing", call), lambda: _find_standing(path, call))
+
+
+def _find_standing(path: Path, call: int) -> list[int]:
     at_m = path.calls_m[call]
     if call == 0:
         return [index for index, occupation in enumerate(path.occupations) if occupation.enter_m < 0] or [0]

@@ -14,6 +14,15 @@ class Membership(NamedTuple):
     member: Member
 
 
+def works_alike(one: Train, other: Train) -> bool:
+    """Whether two forms of a train on one path are the same to the stock, as when only a delay is announced."""
+
+    def terms(train: Train) -> list[object]:
+        return [(c.station, c.stops, c.arrival_s, c.departure_s, c.takes, c._is_called_on) for c in train.calls]
+
+    return terms(one) == terms(other)
+
+
 class Stock:
     def __init__(self, trains: Mapping[str, Train], paths: Mapping[str, Path]) -> None:
         self.taken: dict[str, list[Passing]] = defaultdict(list)

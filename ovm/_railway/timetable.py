@@ -1,7 +1,9 @@
 """Trains, what they are made of, and when they should be where. Times are seconds since the Unix epoch."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
+from functools import cached_property, lru_cache
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from ovm._railway.infrastructure import Place
 from ovm._railway.pickling import quickly_pickled
@@ -78,6 +80,38 @@ class Call:
         return self.called_on and self._head is not None
 
 
+_DATED = ("arrival_s", "departure_s", "not_before_s", "takes")
+"""The fields of a call that differ between trains which run alike."""
+_UNDATED = tuple(field.name for field in fields(Call) if field.name not in _DATED)
+_Manners = tuple[tuple[Any, ...], ...]
+
+
+class _PackedCalls(NamedTuple):
+    """A train's calls as they are pickled. A country's days have a million, and a process needs few of them at once.
+
+    `manners` has the undated fields of each call, and `dated` has a column for each of the other fields.
+    """
+
+    manners: _Manners
+    dated: tuple[tuple[Any, ...], ...]
+
+    @classmethod
+    def of(cls, calls: tuple[Call, ...]) -> "_PackedCalls":
+        manners = _shared(tuple(map(attrgetter(*_UNDATED), calls)))
+        columns = (tuple(map(attrgetter(name), calls)) for name in _DATED)
+        return cls(manners=manners, dated=tuple(column if any(column) else _shared(column) for column in columns))
+
+    def call(self, index: int) -> Call:
+        undated = dict(zip(_UNDATED, self.manners[index], strict=True))
+        return Call(**undated, **{name: column[index] for name, column in zip(_DATED, self.dated, strict=True)})
+
+
+@lru_cache(maxsize=20_000)
+def _shared(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The same object for equal values, which a pickle then holds once."""
+    return values
+
+
 @dataclass(frozen=True, kw_only=True)
 class Train:
     """One run of a train number. `day` tells apart the runs of different service days.
@@ -94,6 +128,28 @@ class Train:
     speed_profiles: tuple[str, ...] = ()
     on_request: bool = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        """With all that is asked of every train in a timetable, so that only those in use unpack their calls."""
+        state = self.__dict__ | {name: getattr(self, name) for name in _SUMMARY}
+        state.pop("formations", None)
+        calls = state.pop("calls", None)
+        if "_packed" not in state:
+            state["_packed"] = _PackedCalls.of(calls)
+        return state
+
+    def _call(self, index: int) -> Call:
+        """One of `calls`, without unpacking the others."""
+        return self.calls[index] if "calls" in self.__dict__ else self._packed_calls.call(index)
+
+    @property
+    def _last_call(self) -> int:
+        return len(self.calls if "calls" in self.__dict__ else self._packed_calls.manners) - 1
+
+    @property
+    def _packed_calls(self) -> _PackedCalls:
+        packed: _PackedCalls = self.__dict__["_packed"]
+        return packed
+
     @cached_property
     def formations(self) -> tuple[Formation, ...]:
         """As it leaves each call."""
@@ -106,12 +162,12 @@ class Train:
     def _reforms(self) -> bool:
         return any(call.formation is not None for call in self.calls)
 
-    @property
+    @cached_property
     def _is_announced(self) -> bool:
         """Whether a dispatcher has said when it will leave some stop."""
         return any(call.not_before_s is not None for call in self.calls)
 
-    @property
+    @cached_property
     def _takes(self) -> tuple[tuple[int, Handover], ...]:
         """Each with the place of its call."""
         return tuple((index, handover) for index, call in enumerate(self.calls[:-1]) for handover in call.takes)
@@ -126,7 +182,7 @@ class Train:
         first = self.calls[0]
         return _known(first.departure_s, first.arrival_s)
 
-    @property
+    @cached_property
     def arrival_s(self) -> float:
         last = self.calls[-1]
         return _known(last.arrival_s, last.departure_s)
@@ -148,6 +204,21 @@ class Train:
         announced = (call for call in self.calls if call.not_before_s is not None)
         late_s = [_known(call.not_before_s, None) - (call.departure_s or self.departure_s) for call in announced]
         return self.arrival_s + max([0.0, *late_s])
+
+
+class _Unpacking:
+    """Python asks this for `calls` only if the train has none of its own, which is so after it has been unpickled."""
+
+    def __get__(self, train: Train | None, owner: type) -> object:
+        if train is None:
+            return self
+        calls = tuple(map(train._packed_calls.call, range(len(train._packed_calls.manners))))
+        return train.__dict__.setdefault("calls", calls)
+
+
+_SUMMARY = ("key", "departure_s", "arrival_s", "_is_announced", "_takes")
+# Inside the class, the dataclass would take it for the field's default.
+Train.calls = _Unpacking()  # type: ignore[assignment]
 
 
 def _known(preferred_s: float | None, other_s: float | None) -> float:

@@ -24,6 +24,7 @@ import railml
 from gateway import decode
 from gateway._service import Cycles, Systemd, logging_aside, outlet
 from gateway._store import Store
+from railml._keeping import Keeping
 from tests.gateway.bench import T, report
 from tests.tools.certificates import authority
 from tests.tools.test_service import until
@@ -263,7 +264,7 @@ def kept(cases, tmp_path, monkeypatch):
 
     def opened(time_s=T):
         reads.clear()
-        site = open_site([str(tmp_path / "follow.toml")], tmp_path / "kept")
+        site = open_site([str(tmp_path / "follow.toml")], Keeping(tmp_path / "kept"))
         railway = site.railway_at(time_s)
         site.keep()
         return railway.trains, bool(reads)

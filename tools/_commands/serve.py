@@ -10,8 +10,8 @@ import logging
 import os
 import ssl
 import sys
-from collections.abc import Sequence
-from contextlib import AsyncExitStack, closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -107,7 +107,8 @@ class _Life:
             with suppress(InputError):
                 await self._listen()
             self._supervision.doing("Reading the site")
-            loaded = await aside(self._load)
+            loop = asyncio.get_running_loop()
+            loaded = await aside(lambda: self._load(lambda data: loop.call_soon_threadsafe(worker.send_ahead, data)))
             site = loaded.files.site
             sources = sources_of(site.name, site.settings.feeds)
             server = await self._server(loaded, worker)
@@ -132,9 +133,10 @@ class _Life:
                 raise refusal_of(f"--listen {self._options.listen}", error) from error
         return self._link
 
-    def _load(self) -> _Loaded:
+    def _load(self, found: Callable[[bytes], object]) -> _Loaded:
         options = self._options
-        files = SiteFiles(self._inputs, options.state)
+        with _lasting():
+            files = SiteFiles(self._inputs, options.state, found)
         site = files.site
         start_s = None if options.now is None else instant("--now", options.now, site.zone, site.first_day())
         clock = Clock(start_s, options.rate)
@@ -147,8 +149,6 @@ class _Life:
             require_trains(site, railway)
         if self._sfera is not None:
             mention_sfera(self._sfera, railway)
-        # All of this lasts, so the collector need never search it.
-        gc.freeze()
         return _Loaded(files=files, clock=clock, timetable=timetable)
 
     async def _server(self, loaded: _Loaded, worker: Worker) -> Server:
@@ -222,6 +222,17 @@ class _Life:
             note(f"SFERA goes through {broker.access}{', which is tried until it answers' * bool(broker.fault)}.")
         note(f"The clock reads {site.iso(server.now_s())} and runs at {server.rate:g} times real time. Ctrl-C stops.")
         self._supervision.ready(status, watcher.read_all)
+
+
+@contextmanager
+def _lasting() -> Iterator[None]:
+    """What is made inside lasts, so the garbage collector need never search it. For a country, that saves a second."""
+    gc.disable()
+    try:
+        yield
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def _permits(options: Serving) -> dict[int, Permit] | None:

@@ -9,6 +9,7 @@ from gateway._ground import CommandError, Timetable
 from gateway._service import remember_pickle, undisturbed
 from ovm import Railway
 from railml import InputError
+from railml._keeping import Keeping
 from tools._commands.loading import require_trains
 from tools._input.site import open_site
 
@@ -16,14 +17,17 @@ _log = logging.getLogger("ovm.gateway")
 
 
 class SiteFiles:
-    """All of it is slow, and is called in a thread. With a `state` file, the built railway is kept beside that."""
+    """All of it is slow, and is called in a thread. With a `state` file, the built railway is kept beside that.
 
-    def __init__(self, inputs: Sequence[str], state: Path | None) -> None:
+    `found` is given the kept railway's pickle, if there is one, before that is unpickled here.
+    """
+
+    def __init__(self, inputs: Sequence[str], state: Path | None, found: Callable[[bytes], object]) -> None:
         self._inputs = inputs
         self._kept_in = None if state is None else Path(f"{state}.railway")
         self._keeping = threading.Lock()
         self._railway: Railway | None = None
-        self.site = open_site(inputs, self._kept_in)
+        self.site = open_site(inputs, None if self._kept_in is None else Keeping(self._kept_in, found))
 
     def at(self, time_s: float) -> Timetable:
         site = self.site
@@ -37,7 +41,7 @@ class SiteFiles:
 
     def reload(self, time_s: float) -> Callable[[], None]:
         try:
-            site = open_site(self._inputs, self._kept_in)
+            site = open_site(self._inputs, None if self._kept_in is None else Keeping(self._kept_in))
             require_trains(site, site.railway_at(time_s))
         except InputError as error:
             raise CommandError(f"the timetable in use stays: {error}") from error

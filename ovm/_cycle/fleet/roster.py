@@ -14,7 +14,7 @@ from ovm._cycle.fleet.forecast import Forecast, Role
 from ovm._cycle.fleet.inputs import Told
 from ovm._cycle.fleet.workspace import Workspace
 from ovm._cycle.terms import Snapshot, TrainState
-from ovm._railway import Railway
+from ovm._railway import Railway, Train
 
 GRACE_S = 30.0
 """A standing train that has not moved this long after it could have is overdue."""
@@ -42,6 +42,11 @@ _STATE = {
 }
 """The fields of a `Report`, and their names in a `TrainState`."""
 _read_state = attrgetter(*_STATE.values())
+
+
+def _starts_s(train: Train) -> float:
+    announced_s = train.calls[0].not_before_s if train._is_announced else None
+    return max(train.departure_s, announced_s or -math.inf)
 
 
 @record
@@ -97,7 +102,7 @@ class Roster(Record):
         self.trains.fill(
             len(trains),
             departure_s=[train.departure_s for train in trains],
-            starts_s=[max(train.departure_s, train.calls[0].not_before_s or -math.inf) for train in trains],
+            starts_s=[_starts_s(train) for train in trains],
             arrival_s=[train.arrival_s for train in trains],
             latest_s=[train._latest_s for train in trains],
             awaited_from_s=math.inf,
@@ -107,13 +112,14 @@ class Roster(Record):
         told["is_announced"] = [train._is_announced for train in trains]
         told["is_linked"][self._ranks_of([*stock.given, *stock.taken])] = True
         told["takes_vehicles"][self._ranks_of(stock.taken)] = True
-        for key, passings in stock.taken.items():
-            taker = self.trains[self.ranks[key]]
-            for passing in passings:
-                self.handovers.append(Handing(giver=self.ranks[passing.giver.key], taker=self.ranks[key]))
-                if not passing.handover.stabled:
-                    from_s = railway.trains[passing.giver.key].departure_s - railway.rules.horizon_s
-                    taker.awaited_from_s = min(taker.awaited_from_s, from_s)
+        passings = [passing for own in stock.taken.values() for passing in own]
+        givers = np.array([self.ranks[passing.giver.key] for passing in passings], dtype=int)
+        takers = np.array([self.ranks[passing.taker.key] for passing in passings], dtype=int)
+        self.handovers.fill(len(passings), giver=givers, taker=takers)
+        stands = np.array([not passing.handover.stabled for passing in passings], dtype=bool)
+        rows = self.trains.view()
+        from_s = rows["departure_s"][givers[stands]] - railway.rules.horizon_s
+        np.minimum.at(rows["awaited_from_s"], takers[stands], from_s)
 
     def _ranks_of(self, keys: Iterable[str]) -> list[int]:
         return [rank for rank in map(self.ranks.get, keys) if rank is not None]
