@@ -1,7 +1,7 @@
 """From the start of `ovm serve` after kill -9 until 99% of the running trains have targets again, seen from outside.
 
 A country's units report every 5 s over loopback and on the system's clock, whether a gateway is there or not. The
-baseline is the same restart without the railway that the gateway has kept beside its state file.
+baseline is the first start, which has to build the railway that the gateway then keeps beside its state file.
 """
 
 import math
@@ -13,43 +13,27 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
 
 from gateway import Frame, Report, RunLocation, Targets, decode, encode
-from gateway._ground import Address
+from gateway._ground import Address, address_text
 from gateway._service import bound
-from ovm import Railway
 from tools._bench.processes import children, cpu_s, is_running, serving
-from tools._bench.traffic import LATEST_S, REPORT_S, Trajectory, trajectories
-from tools._generate.country import NOON_S, country, regions_for
-from tools._generate.export import railml_text
-from tools._generate.timetable import leaving
+from tools._bench.restart_sites import LASTS_S, Unit, gtfs_site, railml_site
+from tools._bench.traffic import REPORT_S
 from tools._show.terminal import note
 
 RUNNING = 2000
 SHARE = 0.99
 _RESTARTS = 3
-_LONGEST_S = 600.0
-"""The trains of the generated timetable run for so long at least."""
 _SERVICE_S = 12.0
 """A gateway serves for so long before it is killed, so that its state file has every train."""
 _ORPHAN_S = 5.0
-_DAY_S = 86_400
-
-
-class _Unit(NamedTuple):
-    train: str
-    trajectory: Trajectory
 
 
 class _Units:
-    """The country's noon is `ahead_s` later on the system's clock."""
-
-    def __init__(self, units: list[_Unit], ahead_s: float, gateway: Address) -> None:
+    def __init__(self, units: list[Unit], gateway: Address) -> None:
         self._units = units
-        self._ahead_s = ahead_s
         self._gateway = gateway
         self._plans: dict[int, int] = {}
         self._advised_s: dict[int, float] = {}
@@ -74,18 +58,18 @@ class _Units:
         return self._since_s
 
     def running(self, time_s: float) -> set[int]:
-        return {number for number, unit in enumerate(self._units) if unit.trajectory.state(time_s - self._ahead_s)}
+        return {number for number, unit in enumerate(self._units) if unit.state(time_s)}
 
     def await_advice(self) -> list[float]:
         """When the running trains got targets, the first first. One that has arrived meanwhile does not count."""
         at_start = self.running(self._since_s)
-        while time.time() < self._since_s + _LONGEST_S:
+        while time.time() < self._since_s + LASTS_S:
             running = at_start & self.running(time.time())
             times_s = sorted(time_s for unit in running if (time_s := self._advised_s.get(unit)) is not None)
             if len(times_s) >= (needed := math.ceil(SHARE * len(running))):
                 return times_s[:needed]
             time.sleep(0.25)
-        raise RuntimeError(f"the trains had no targets after {_LONGEST_S:g} s")
+        raise RuntimeError(f"the trains had no targets after {LASTS_S:g} s")
 
     def _keep_reporting(self) -> None:
         with bound(("127.0.0.1", 0)) as link:
@@ -104,7 +88,7 @@ class _Units:
     def _report(self, link: socket.socket, turn: int, now_s: float) -> None:
         number = turn % len(self._units)
         unit = self._units[number]
-        if (state := unit.trajectory.state(now_s - self._ahead_s)) is not None:
+        if (state := unit.state(now_s)) is not None:
             report = Report(
                 location=RunLocation(state.run_m), speed_mps=state.speed_mps, plan=self._plans.get(number, 0)
             )
@@ -121,39 +105,26 @@ class _Units:
 
 
 def measure(scale: float) -> tuple[str, list[dict[str, object]]]:
-    note("Generating the country ...")
-    railway = country(regions_for(round(RUNNING * scale)), NOON_S - LATEST_S, NOON_S + 1900 + _LONGEST_S)
-    units = [
-        _Unit(train=railway.trains[key].number, trajectory=own)
-        for key, own in trajectories(railway).items()
-        if own.times_s[1] < NOON_S + _LONGEST_S and own.times_s[-1] > NOON_S
-    ]
-    with bound(("127.0.0.1", 0)) as free:
-        address = free.getsockname()
-    ahead_s = round(time.time() - NOON_S)
-    driven = _Units(units, ahead_s, address)
-    with tempfile.TemporaryDirectory() as name, driven.reporting():
-        state = Path(name) / "state.db"
-        arguments = _write_site(Path(name), railway, ahead_s), "--listen", f"127.0.0.1:{address[1]}", "--state", state
-        service_s = _SERVICE_S * min(scale, 1)
-        rows = [_row("first start", driven, arguments, service_s)]
-        rows += [_row("after kill -9", driven, arguments, service_s) for _ in range(_RESTARTS if scale >= 1 else 1)]
-        Path(f"{state}.railway").unlink()
-        rows.append(_row("the same, nothing kept", driven, arguments, 0.0))
+    # What the reader of feeds would cache is of no use to anyone afterwards.
+    os.environ["OVM_CACHE_DIR"] = ""
+    rows: list[dict[str, object]] = []
+    for kind, write in (("railML", railml_site), ("GTFS", gtfs_site)):
+        note(f"Generating a site from {kind} ...")
+        with tempfile.TemporaryDirectory() as folder:
+            site = Path(folder) / "site.toml"
+            units = write(site, round(RUNNING * scale))
+            rows += [{"input": kind} | row for row in _restarts(site, units, scale)]
     return f"From the start of ovm serve until {SHARE:.0%} of the running trains have targets", rows
 
 
-def _write_site(folder: Path, railway: Railway, ahead_s: float) -> Path:
-    first_s = min(train.departure_s for train in railway.trains.values()) + ahead_s
-    midnight_s = first_s - first_s % _DAY_S
-    trains = [leaving(own, own.number, own.departure_s + ahead_s - midnight_s) for own in railway.trains.values()]
-    (folder / "country.railml").write_text(railml_text(railway.infrastructure, trains, "Country"), encoding="utf-8")
-    site = folder / "site.toml"
-    site.write_text(
-        f'railml = ["country.railml"]\ndate = {datetime.fromtimestamp(midnight_s, UTC).date()}\n'
-        '[defaults]\ndistant_m = 1300\n[equipment]\nfitted = ["*"]\n'
-    )
-    return site
+def _restarts(site: Path, units: list[Unit], scale: float) -> list[dict[str, object]]:
+    with bound(("127.0.0.1", 0)) as free:
+        address = free.getsockname()
+    driven = _Units(units, address)
+    arguments = site, "--listen", address_text(address), "--state", site.with_name("state.db")
+    cases = ["first, nothing kept"] + ["after kill -9"] * (_RESTARTS if scale >= 1 else 1)
+    with driven.reporting():
+        return [_row(case, driven, arguments, _SERVICE_S * min(scale, 1)) for case in cases]
 
 
 def _row(case: str, units: _Units, arguments: tuple[object, ...], service_s: float) -> dict[str, object]:
