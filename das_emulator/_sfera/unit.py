@@ -92,10 +92,13 @@ class SferaUnit:
             self._joined = True
             self._journey = None
             return self._ask(now_s)
-        if body.find("*/G2B_Error[@errorCode='46']") is not None or body.find("SessionTerminationRequest") is not None:
+        if body.find("*/G2B_Error[@errorCode='46']") is not None:
             self._joined = False
+        elif body.find("SessionTerminationRequest") is not None:
+            self._joined = False
+            self._forget_journey()
         elif body.find("*/G2B_Error[@errorCode='51']") is not None:
-            self._journey = None
+            self._forget_journey()
         for kind, tag in (("SP", "SegmentProfile"), ("TC", "TrainCharacteristics")):
             self._profiles |= {name_of(kind, profile): profile for profile in body.iterchildren(tag)}
         for journey in body.iterchildren("JourneyProfile"):
@@ -111,6 +114,14 @@ class SferaUnit:
         for advice in body.iterchildren("C_DAS_C_Advice") if self._wants_advice else ():
             self._show(advice)
         return self._status() if blind else []
+
+    def _forget_journey(self) -> None:
+        """The ground no longer stands behind it, so the driver is back with his timetable."""
+        self._journey = None
+        self._version = -1
+        self.briefing = None
+        self.display = None
+        self.plan += 1
 
     def _show(self, advice: Element) -> None:
         action = _ACTIONS.get(advice.get("adviceType", ""))

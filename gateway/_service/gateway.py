@@ -234,10 +234,7 @@ class Gateway:
     def follow_clock(self, jump: ClockSet) -> None:
         self._note(jump)
         follow_clock(self.ground, jump.time_s, jump.by_s, jump.revived)
-        self.sfera.saved.full_s.clear()
-        for feed in self.sfera.saved.feeds.values():
-            feed.again_s = jump.time_s
-            feed.advised_s = 0.0
+        self.sfera.follow_clock(jump.time_s)
         self.board.searched_s = -math.inf
         self.history.forget_after(jump.time_s)
         self.forecasts.outdate()

@@ -71,7 +71,8 @@ class Server:
         self.searches = Searches()
         self.listeners = gateway.listeners
         self.after_cycle: list[Callable[[], None]] = []
-        self.broker = None if sfera is None else Broker(sfera, [UPWARD], self.published)
+        companies = gateway.ground.timetable.sfera.companies
+        self.broker = None if sfera is None else Broker(sfera, [UPWARD], self.published, companies)
         self._listen = listen
         self._supply = None if timetables is None else Supply(timetables, gateway.faults, self.now_s)
         self._started = False

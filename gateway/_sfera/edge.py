@@ -204,6 +204,16 @@ class Edge:
             ground.take(_frame(session, topic, SignOff(), now_s), link.address, now_s, session.key)
         self.changed.add(str(topic))
 
+    def follow_clock(self, now_s: float) -> None:
+        """The clock has been set. Every device is sent its journey anew, and none waits for a time that has gone."""
+        self.saved.full_s.clear()
+        for session in self.saved.by_topic.values():
+            session.heard_s = now_s
+        for feed in self.saved.feeds.values():
+            feed.again_s = now_s
+            feed.advised_s = 0.0
+            feed.placed_s = 0.0
+
     def completed(self, snapshot: Snapshot) -> Snapshot:
         """With what the core is to know of connected trains."""
         saved = self.saved

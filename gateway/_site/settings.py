@@ -243,7 +243,15 @@ def _country(code: str) -> str:
 _Companies = Annotated[Texts, AfterValidator(lambda codes: [_company(code) for code in codes])]
 
 
+def _brake_series(series: str) -> str:
+    if not re.fullmatch(r"[ADNORSW][1-9][0-9]{1,2}", series := series.strip().upper()):
+        raise ValueError('a brake series is one of the letters A D N O R S W and a percentage, like "R150"')
+    return series
+
+
 class Sfera(Table):
+    profile: Literal["standard", "sbb"] = "standard"
+    brake_series: Annotated[str, AfterValidator(_brake_series)] = "R150"
     companies: _Companies = []
     recipients: _Companies = []
     country: Annotated[str, AfterValidator(_country)] = "ZZ"

@@ -126,13 +126,14 @@ class EndedPlans:
 
     def look(self, moment: Moment) -> None:
         for order, given_s in self._dispatcher.silenced:
-            unit = self._world._units().get(order.key)
-            if unit is not None and moment.time_s > max(given_s, moment.calm_s) + RECOVERY_S:
-                if self._has_advice(unit, order.key) if isinstance(unit, SferaUnit) else unit.plan:
-                    raise BrokenPromiseError(self.name, f'the unit still has its plan after "{order.text}"')
+            if moment.time_s > max(given_s, moment.calm_s) + RECOVERY_S and self._has_advice(order.key):
+                raise BrokenPromiseError(self.name, f'the unit still has its plan after "{order.text}"')
 
-    def _has_advice(self, device: SferaUnit, key: str) -> bool:
-        return device.display is not None or (key, device._version) in self._planned_journeys
+    def _has_advice(self, key: str) -> bool:
+        unit = self._world._units().get(key)
+        if isinstance(unit, SferaUnit):
+            return unit.display is not None or (key, unit._version) in self._planned_journeys
+        return unit is not None and bool(unit.plan)
 
 
 class Recovery:
