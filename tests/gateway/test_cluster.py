@@ -8,12 +8,14 @@ from pathlib import Path
 
 import pytest
 
+from gateway._cluster import areas
 from gateway._cluster.areas import AreaSolver
 from gateway._cluster.executor import Cluster, ClusterError, Executor
 from ovm._dispatch.areas.coordinator import Coordinator, one_by_one
 from ovm._dispatch.areas.partitioning import partition
 from ovm._dispatch.model.audit import fault
 from tests.gateway import jobs
+from tests.tools.test_service import until
 from tools._bench.areas import problems
 
 ROOT = str(Path(__file__).parent.parent.parent)
@@ -95,6 +97,32 @@ def test_dask_gives_what_local_processes_do_and_survives_a_killed_worker(ovm, da
     assert workers[0].poll() is not None
     assert fault(problem.trains, schedule) is None and schedule.cost < start.cost
     assert ovm(*study, "--scheduler", address).json == local
+
+
+def test_a_solver_joins_a_cluster_that_is_late_and_again_when_that_has_grown(monkeypatch):
+    cluster = {"workers": 0}
+
+    class Fake(Executor):
+        def __init__(self, *_):
+            self.size = cluster["workers"]
+            if not self.size:
+                raise ClusterError("no Dask scheduler answers there")
+            super().__init__(None, 0)
+
+        def is_current(self):
+            return self.size == cluster["workers"]
+
+    monkeypatch.setattr(areas, "Executor", Fake)
+    monkeypatch.setattr(areas, "_LOOK_S", 0.01)
+    monkeypatch.setattr(areas, "_load", lambda *_: None)
+    monkeypatch.setattr(areas, "_solve", lambda _, task: (task, 0.0))
+    with closing(AreaSolver(Cluster(scheduler="tcp://127.0.0.1:1"))) as solver:
+        solver.keep_joined()
+        assert solver(["area"]) == [None]
+        for workers, answers in ((1, ["area"]), (2, ["area"]), (0, [None])):
+            cluster["workers"] = workers
+            until(lambda: getattr(solver._executor, "size", 0) == cluster["workers"])
+            assert solver(["area"]) == answers
 
 
 def test_a_scheduler_that_is_no_address_is_explained(ovm):
