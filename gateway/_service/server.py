@@ -128,7 +128,9 @@ class Server:
         """Call it once the gateway has its state file and its recording."""
         self.clock.start()
         self._started = True
-        works = [self._udp.read(self.receive), self._keep_cycling(), self._keep_telling(), self._searcher.run()]
+        # That is asked before any report is read, since one that has been waiting replaces a restored position.
+        cycling = self._keep_cycling(at_once=self._knows_the_trains())
+        works = [self._udp.read(self.receive), cycling, self._keep_telling(), self._searcher.run()]
         for chore in self.gateway.chores:
             chore.detach()
             chore.ask()
@@ -228,12 +230,12 @@ class Server:
             except OSError:
                 self.gateway.ground.counts["unsent"] += 1
 
-    async def _keep_cycling(self) -> None:
+    async def _keep_cycling(self, at_once: bool) -> None:
         """A cycle that is due while another runs is skipped."""
         real_s = asyncio.get_running_loop().time
         period_s = self.clock.real_s(self.cycles.period_s)
         due_s = real_s() + period_s
-        if self._knows_the_trains():
+        if at_once:
             due_s = real_s()
             self.gateway.ground.skip_start_up(self.now_s())
         while True:

@@ -22,10 +22,10 @@ import pytest
 
 import railml
 from gateway import decode
-from gateway._service import Cycles, Systemd, logging_aside, outlet
+from gateway._service import Clock, Cycles, Server, Systemd, logging_aside, outlet
 from gateway._store import Store
 from railml._keeping import Keeping
-from tests.gateway.bench import T, report
+from tests.gateway.bench import Bench, T, report
 from tests.tools.certificates import authority
 from tests.tools.test_service import until
 from tools._bench.processes import children, is_running
@@ -33,6 +33,7 @@ from tools._commands.emulate import _client, _measures
 from tools._input.site import open_site
 from tools._options import Emulating
 from tools._serving import patience
+from tools._serving.early import EarlyUdp
 from tools._serving.supervision import Supervision
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="systemd and /proc are Linux's")
@@ -303,3 +304,21 @@ def test_a_kept_railway_that_is_stale_or_damaged_is_built_again(kept, tmp_path, 
     spoil(tmp_path)
     trains = open_site([str(tmp_path / "follow.toml")]).railway_at(T).trains
     assert (kept(), kept()) == ((trains, True), (trains, False))
+
+
+async def test_reports_that_were_collected_in_a_restart_do_not_put_off_the_first_cycle(tmp_path):
+    before = Bench()
+    before.gateway.restore(Store(tmp_path / "state.db", 1000), T)
+    before.tell("42", 0, 500, 40)
+    before.gateway.close(T)
+    gateway = Bench().gateway
+    gateway.restore(Store(tmp_path / "state.db", 1000), T + 5)
+    link = EarlyUdp(("127.0.0.1", 0))
+    link.fresh_s = 600
+    with socket.socket(type=socket.SOCK_DGRAM) as cab:
+        cab.setblocking(False)
+        cab.sendto(report(at_s=5, location=700), link.address)
+        # The clock stands still and the period is an hour, so only a cycle at the start can answer.
+        async with Server(gateway, link, Clock(T + 5, 0), 3600) as server, asyncio.timeout(60):
+            server.start()
+            assert decode(await asyncio.get_running_loop().sock_recv(cab, 2000)).body.points
