@@ -92,9 +92,10 @@ class SferaUnit:
             self._joined = True
             self._journey = None
             return self._ask(now_s)
-        if body.find("*/G2B_Error[@errorCode='46']") is not None:
+        if body.find("*/G2B_Error[@errorCode='46']") is not None and self._joined:
             self._joined = False
-        elif body.find("SessionTerminationRequest") is not None:
+            return self._ask(now_s)
+        if body.find("SessionTerminationRequest") is not None:
             self._joined = False
             self._forget_journey()
         elif body.find("*/G2B_Error[@errorCode='51']") is not None:

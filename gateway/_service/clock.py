@@ -22,7 +22,7 @@ class Clock:
         self._steady_s = steady_s
         self._start_s = start_s
         self._started: tuple[float, float] | None = None
-        self._offset_s: float | None = None
+        self._offset_s = wall_s() - steady_s()
 
     @property
     def is_the_systems(self) -> bool:
@@ -38,7 +38,7 @@ class Clock:
         return self._started[0] + (self._steady_s() - self._started[1]) * self.rate
 
     def stepped_s(self) -> float:
-        """By how much the system's clock has been set since the last call, or else 0."""
+        """By how much the system's clock has been set since the last call or since this clock was made, or else 0."""
         if not self.is_the_systems:
             return 0.0
         before_s = self._steady_s()
@@ -46,7 +46,7 @@ class Clock:
         if self._steady_s() - before_s > STEP_S / 10:
             # The process was paused between the two readings.
             return 0.0
-        by_s = 0.0 if self._offset_s is None else offset_s - self._offset_s
+        by_s = offset_s - self._offset_s
         self._offset_s = offset_s
         return round(by_s, 3) if abs(by_s) > STEP_S else 0.0
 

@@ -63,6 +63,8 @@ class Changes:
     def make(self, database: sqlite3.Connection) -> None:
         """Call it inside a transaction."""
         for table, rows in self.tables.items():
+            if not rows:
+                continue
             if gone := [key for key, row in rows.items() if row is None]:
                 same_key = " AND ".join(f"{column} = ?" for column in KEYS[table])
                 database.executemany(f"DELETE FROM {table} WHERE {same_key}", gone)

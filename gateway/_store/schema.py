@@ -63,7 +63,7 @@ class StateFileError(Exception):
 
 
 class StateFileBusyError(StateFileError):
-    """Another program has it for now, so a later try may succeed."""
+    """Another program has it for now, or its disk is full. So a later try may succeed."""
 
 
 def connect(path: Path | str, patience_s: float) -> sqlite3.Connection:
@@ -79,9 +79,8 @@ def is_locked(error: BaseException) -> bool:
 @contextmanager
 def transaction(database: sqlite3.Connection, durable: bool) -> Iterator[None]:
     """Any transaction outlasts the process. A `durable` one is on the disk at its end, and outlasts a power cut."""
-    database.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+    database.executescript(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}; BEGIN IMMEDIATE")
     with database:
-        database.execute("BEGIN IMMEDIATE")
         yield
 
 
@@ -110,5 +109,7 @@ def open_database(path: Path | str, connect: Connect = connect) -> sqlite3.Conne
         database.close()
         if is_locked(error):
             raise StateFileBusyError("another program has it locked; try again when that has finished") from error
+        if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise StateFileBusyError(f"it cannot be opened: {error}; see that its disk has room") from error
         raise StateFileError(f"it cannot be used as a state file: {error}; choose another name") from error
     return database

@@ -13,7 +13,15 @@ from pydantic import TypeAdapter
 from gateway._ground import Event, Fix, NewPlan, Order, Passage, Succession
 from gateway._sfera import Session
 from gateway._store.mirror import Mirror
-from gateway._store.schema import Connect, StateFileBusyError, connect, open_database, transaction
+from gateway._store.schema import (
+    Connect,
+    StateFileBusyError,
+    StateFileError,
+    connect,
+    is_locked,
+    open_database,
+    transaction,
+)
 from gateway._store.writer import Writer
 from ovm import Call, Reason, Target, TrainState
 from ovm._experience import Lesson
@@ -59,10 +67,12 @@ class Store:
     def __init__(self, path: Path, retention_s: float, connect: Connect = connect) -> None:
         with ExitStack() as stack:
             self.database = stack.enter_context(closing(open_database(path, connect)))
-            lock = stack.enter_context(closing(connect(f"{path}.lock", 1.0)))
             try:
+                lock = stack.enter_context(closing(connect(f"{path}.lock", 1.0)))
                 lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
             except sqlite3.Error as error:
+                if not is_locked(error):
+                    raise StateFileError(f"{path}.lock cannot be used: {error}; check its folder's rights") from error
                 text = "another gateway is using it; stop that one, or choose another name"
                 raise StateFileBusyError(text) from error
             self.writer = writer = stack.enter_context(closing(Writer(path, connect)))

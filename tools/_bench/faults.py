@@ -1,5 +1,6 @@
 """Seeded days of the production gateway among faults, on all cores. docs/faults.md says what is drawn and checked."""
 
+import gc
 import multiprocessing
 import os
 import tempfile
@@ -52,7 +53,9 @@ def _verdicts(seeds: Sequence[int]) -> Iterator[Verdict]:
     yield _verdict(seeds[0])
     if rest := seeds[1:]:
         processes = min(os.cpu_count() or 1, len(rest))
-        with multiprocessing.get_context("spawn").Pool(processes, maxtasksperchild=_RUNS_A_PROCESS) as pool:
+        with multiprocessing.get_context("spawn").Pool(
+            processes, gc.set_threshold, gc.get_threshold(), _RUNS_A_PROCESS
+        ) as pool:
             yield from pool.imap(_verdict, rest)
 
 

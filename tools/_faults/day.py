@@ -13,7 +13,7 @@ from tools._generate.timetable import leaving
 
 _MORNING_S = 1_781_503_200.0 - 8 * 3600
 """Drawn lines have their trains in the first hours of 1970. This moves them to a morning in June 2026."""
-_DEPARTING_S = 3300.0
+_DEPARTING_S = 2700.0
 _TRAINS = 4, 6
 _LONGEST_DELAY_S = 420.0
 
@@ -35,8 +35,10 @@ def railway_of(seed: int) -> Railway:
     random = Random(f"{seed}/railway")
     line = random.choice((double_line, double_line, single_line))(seed)
     first_s = min(train.departure_s for train in line.trains.values())
-    early = [train for train in line.trains.values() if train.departure_s < first_s + _DEPARTING_S]
-    chosen = random.sample(early, min(random.randint(*_TRAINS), len(early)))
+    count = random.randint(*_TRAINS)
+    trains = list(line.trains.values())
+    early = sum(train.departure_s < first_s + _DEPARTING_S for train in trains)
+    chosen = random.sample(trains[: max(early, count)], count)
     chosen.sort(key=lambda train: train.departure_s)
     return line.with_trains(leaving(train, train.number, train.departure_s + _MORNING_S) for train in chosen)
 

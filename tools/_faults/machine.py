@@ -80,8 +80,12 @@ class Disk:
     def connect(self, path: Path | str, patience_s: float) -> sqlite3.Connection:
         if self.life.is_over:
             raise sqlite3.OperationalError("the process is dead")
-        database = sqlite3.connect(path, timeout=0, factory=_Database)
-        database.disk = self
+        if str(path).endswith(".lock"):
+            # It stays empty, so it needs no room.
+            database = sqlite3.connect(path, timeout=0)
+        else:
+            database = sqlite3.connect(path, timeout=0, factory=_Database)
+            database.disk = self
         self._opened.append(database)
         return database
 
@@ -117,6 +121,10 @@ class _Database(sqlite3.Connection):
     def executemany(self, sql: str, parameters: Any, /) -> sqlite3.Cursor:
         self._reach(sql)
         return super().executemany(sql, parameters)
+
+    def executescript(self, sql: str, /) -> sqlite3.Cursor:
+        self._reach(sql)
+        return super().executescript(sql)
 
     def __exit__(self, kind: Any, error: Any, traceback: Any) -> Literal[False]:
         if error is None and not self.disk.life.uses_disk("COMMIT"):

@@ -21,6 +21,8 @@ RECOVERY_S = 3 * CYCLE_S
 _UNCONFIRMED_S = 120.0
 _FRESH_S = 2 * CYCLE_S
 _ROUNDING_S = 1.0
+_ASKS_AGAIN_S = 10.0
+"""The SFERA device of a cancelled train has no session. It cannot be told anything before it asks for a new one."""
 
 
 class BrokenPromiseError(Exception):
@@ -148,11 +150,16 @@ class Recovery:
         self._world = world
         self._dispatcher = dispatcher
         self._owed_s: dict[str, float] = {}
-        """By train, since when it has lacked advice, and why."""
+        """By train, since when it has lacked advice."""
+        self._barred_s: dict[str, float] = {}
+        """By train, until when it is owed none."""
         self.longest_s = 0.0
 
     def look(self, moment: Moment) -> None:
-        lacking = dict(self._lacking(moment)) if moment.time_s >= moment.calm_s else {}
+        if moment.time_s < moment.calm_s:
+            self._owed_s = {}
+            return
+        lacking = dict(self._lacking(moment))
         self._owed_s = {key: max(self._owed_s.get(key, moment.time_s), moment.calm_s) for key in lacking}
         for key, since_s in self._owed_s.items():
             self.longest_s = max(self.longest_s, moment.time_s - since_s)
@@ -162,12 +169,16 @@ class Recovery:
     def _lacking(self, moment: Moment) -> Iterator[tuple[str, str]]:
         gateway = moment.process.gateway
         ground = gateway.ground
-        barred = {own.order.key for own in self._dispatcher.silenced}
         now_s = self._world.time_s
-        for key, unit in self._world._units().items():
+        units = self._world._units()
+        for order, _ in self._dispatcher.silenced:
+            has_left = order.command.kind == "cancel_train" and isinstance(units.get(order.key), SferaUnit)
+            self._barred_s[order.key] = max(now_s + _ASKS_AGAIN_S * has_left, self._barred_s.get(order.key, 0.0))
+        for key, unit in units.items():
             fix = ground.tracker.fixes.get(key)
             link = ground.links.by_train.get(key)
-            if key in barred or (fix and fix.state.run_m >= ground.railway.paths[key].length_m - AT_STOP_M):
+            is_barred = now_s <= self._barred_s.get(key, 0.0)
+            if is_barred or (fix and fix.state.run_m >= ground.railway.paths[key].length_m - AT_STOP_M):
                 continue
             if link is None or fix is None or abs(now_s - fix.state.time_s) > _FRESH_S:
                 yield key, "the gateway does not know where it is"
