@@ -27,6 +27,7 @@ _RECENT_REPORTS = 8
 _BEHIND_M = 150.0
 _ON_PATH_M = 50.0
 _SAME_CLOCK_S = 2.0
+_VALID_S = 90.0
 
 
 class Unit:
@@ -68,6 +69,7 @@ class Unit:
         self.waypoints = ()
 
     def report(self, now_s: float, run_m: float, speed_mps: float, accuracy_m: float) -> bytes:
+        self.expire(now_s)
         self._run_m = max(run_m, 0.0)
         place = self._path.place(self._run_m)
         location: RunLocation | Place | GnssLocation
@@ -99,8 +101,8 @@ class Unit:
         if isinstance(body, Refusal) and body.code == RefusalCode.CLOCK and body.refused_sequence in self._recent:
             self._set_clock(now_s - frame.time_s)
         elif isinstance(body, Targets | Advice) and frame.time_s >= self._plan_time_s:
-            if abs(now_s - frame.time_s) < _SAME_CLOCK_S < abs(self._clock_error_s):
-                # So it was the ground's clock that was wrong, and that has been put right.
+            if self._clock_error_s and abs(body.valid_until_s - _VALID_S - now_s) < _SAME_CLOCK_S:
+                # This plan was made by our own time. So it was the ground's clock that was wrong, and it is no longer.
                 self._set_clock(0.0)
             self._plan_time_s = frame.time_s
             self._valid_until_s = body.valid_until_s

@@ -12,7 +12,8 @@ MAX_AHEAD_S = 10.0
 MAX_UNITS = 100_000
 REPORTS_PER_S = 20.0
 BURST = 100.0
-_SET_BACK_S = 0.5
+_SET_BACK_S = 0.5, 2 * 86_400.0
+"""After a longer step, the frames of every unit would be dated far ahead for the sake of a few."""
 FIRST_SFERA_UNIT = 5_000_000_001
 """Above any id that EETROP can carry. Such a unit has no key: the broker vouches for it."""
 
@@ -82,7 +83,8 @@ class Units:
 
     def newcomer(self, newest_s: float, now_s: float) -> Unit:
         """It may still have a plan from before the clock was set back, and would take none with an earlier time."""
-        return Unit(newest_s=newest_s, plan_s=self.last_plan_s if self.last_plan_s > now_s + _SET_BACK_S else 0.0)
+        least_s, most_s = _SET_BACK_S
+        return Unit(newest_s=newest_s, plan_s=self.last_plan_s if least_s < self.last_plan_s - now_s < most_s else 0.0)
 
     def forget(self, before_s: float, linked: Container[int]) -> None:
         self.known = {n: unit for n, unit in self.known.items() if unit.newest_s >= before_s or n in linked}

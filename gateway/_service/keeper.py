@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from gateway._ground import FIRST_SFERA_UNIT, MAX_AHEAD_S, Event, Fix, Ground, Order, Unit, first_seen
+from gateway._ground import FIRST_SFERA_UNIT, MAX_AHEAD_S, Event, Fix, Ground, Order, first_seen
 from gateway._service.chores import Chore
 from gateway._service.faults import Faults
 from gateway._service.forecasts import Forecasts
@@ -42,9 +42,7 @@ class Keeper:
         ground.units.floor_s = store.marks[EVERY_UNIT]
         ground.units.last_plan_s = max(store.marks[PLANS_SENT] + LEASE_S, 0.0)
         ground.units.known |= {
-            unit: Unit(newest_s=time_s, plan_s=ground.units.last_plan_s)
-            for unit, time_s in store.marks.items()
-            if unit >= 0
+            unit: ground.units.newcomer(time_s, now_s) for unit, time_s in store.marks.items() if unit >= 0
         }
         for key, state in store.positions().items():
             if key in ground.railway.trains and state.time_s <= now_s + MAX_AHEAD_S:

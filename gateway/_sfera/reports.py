@@ -15,6 +15,8 @@ _GAP_S = 20.0
 """A device that has been silent for this long may have missed an event."""
 _ON_ITS_WAY_S = 10.0
 _OVERRUN_M = 100.0
+_HIGHEST_VERSION = 4e9
+"""It leaves room for later ones in the standard's 32 bits."""
 _CODES = {RefusalCode.UNKNOWN_TRAIN: Code.UNKNOWN_PROFILE, RefusalCode.NOT_ALLOWED: Code.NOT_ALLOWED}
 
 
@@ -25,8 +27,7 @@ def take(
     position = position_of(report)
     in_use = report.find("JP_InUse")
     if in_use is not None and (version := amount(in_use, "JP_Version")) is not None:
-        feed.received = version >= feed.version
-        feed.again_s = None if feed.received else feed.issued_s + _ON_ITS_WAY_S
+        _compare(feed, version, now_s)
     elif not feed.received and now_s > session.heard_s + _GAP_S:
         feed.again_s = now_s
     if position is None:
@@ -53,6 +54,17 @@ def take(
     if isinstance(result := ground.take(frame, (str(topic), 0), now_s, session.key), Rejection):
         raise FaultError(_CODES.get(result.code, Code.IMPOSSIBLE_VALUE), result.why)
     return True
+
+
+def _compare(feed: Feed, version_in_use: float, now_s: float) -> None:
+    if feed.version < version_in_use < _HIGHEST_VERSION:
+        # Versions follow the clock, so this one is from before that was set back. The device would take no lower one.
+        feed.version = math.floor(version_in_use)
+        feed.received = False
+        feed.again_s = now_s
+    else:
+        feed.received = version_in_use >= feed.version
+        feed.again_s = None if feed.received else feed.issued_s + _ON_ITS_WAY_S
 
 
 def _speed_mps(ground: Ground, key: str, position: Position, run_m: float, time_s: float) -> float:

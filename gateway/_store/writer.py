@@ -110,8 +110,9 @@ class Writer:
                 self.database.execute("UPDATE ticket SET ticket = ?", (ticket,))
         self._ticket = ticket
         self._pending = Changes()
+        was_hindered = behind or self.obstacle is not None
         self.obstacle = None
-        if behind:
+        if was_hindered:
             with suppress(OSError):
                 self._file.remove()
 
