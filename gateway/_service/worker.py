@@ -1,36 +1,31 @@
 """Runs cycles or searches in a process of its own, so that a long one keeps no datagram waiting for the interpreter.
 
-The worker keeps the railway, the last states and its fleet, so only changes cross the pipe. It ends when the pipe does.
+The worker keeps the railway, the last states and its fleet, so only changes cross the pipe.
 """
 
 import asyncio
-import gc
 import os
 import pickle
 import sys
-import threading
-import time
-import traceback
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from gateway._cluster import LOCAL, AreaSolver, Cluster
+from gateway._cluster import LOCAL, Cluster
 from gateway._ground import Search
-from gateway._service.logs import log_for_gateway, relay
+from gateway._service.jobs import Changes, Job, NewTrains, whole_plan
+from gateway._service.logs import relay
 from gateway._service.pickles import pickled, pickled_like
-from ovm import Plan, Proposal, Railway, Snapshot, Train, TrainState, prepare
-from ovm._compiled import load_all
-from ovm._cycle import Lineage, Planner, Predictions
-from ovm._dispatch import compile_proposals, propose_with
+from gateway._service.work import work
+from ovm import Plan, Proposal, Railway, Snapshot, TrainState
+from ovm._cycle import Lineage
 
 PATIENCE_S = 300.0
 """A cycle or a search that takes longer is taken to hang."""
 _COMPILING_S = 1800.0
 """On a busy machine, a process that gives way to all others compiles slowly."""
 _NICE = 10
-_ORPHAN_S = 0.2
 _PART_BYTES = 1 << 20
 _DEAFEN = """
 import signal
@@ -45,61 +40,11 @@ class CycleError(Exception):
     """The text is the worker's traceback, or says what became of the worker."""
 
 
-class _NewTrains(NamedTuple):
-    """How the timetable differs from the one that the worker has. It comes before a job, as a whole railway may."""
-
-    changed: list[Train]
-    removed: Set[str]
-
-
-class _Job(NamedTuple):
-    """Without a snapshot the worker only prepares. The snapshot has only the states that are new, less those `gone`.
-
-    Unless `dropped` is None, the previous plan is the worker's own without those trains.
-    """
-
-    time_s: float
-    snapshot: Snapshot | None = None
-    gone: Sequence[str] = ()
-    dropped: frozenset[str] | None = None
-    search: Search | None = None
-    cluster: Cluster = LOCAL
-
-
 class _Ahead(NamedTuple):
     """A pickled railway that is on its way to the worker before any job."""
 
     data: bytes
     sending: asyncio.Task[None]
-
-
-class _Changes(NamedTuple):
-    """A plan with only the targets and predictions that the plan before lacks, and who has any."""
-
-    plan: Plan
-    advised: list[str]
-
-
-def _changes(result: Plan, before: Plan | None) -> _Changes:
-    earlier_targets = before.targets if before else {}
-    earlier = _packed(before)
-    targets = {key: own for key, own in result.targets.items() if earlier_targets.get(key) is not own}
-    packed = {key: own for key, own in _packed(result).items() if earlier.get(key) is not own}
-    return _Changes(result._with(targets=targets, predictions=Predictions(packed), _lineage=None), list(result.targets))
-
-
-def _whole(changes: _Changes, before: Plan | None) -> Plan:
-    result = changes.plan
-    targets = {**(before.targets if before else {}), **result.targets}
-    packed = {**_packed(before), **_packed(result)}
-    return result._with(
-        targets={key: targets[key] for key in changes.advised},
-        predictions=Predictions({key: packed[key] for key in result._carry.predicted}),
-    )
-
-
-def _packed(result: Plan | None) -> Mapping[str, bytes]:
-    return result.predictions.packed if result and isinstance(result.predictions, Predictions) else {}
 
 
 class Worker:
@@ -125,9 +70,9 @@ class Worker:
 
     async def plan(self, railway: Railway, snapshot: Snapshot) -> Plan:
         """Raises CycleError."""
-        changes: _Changes = await self._ask(railway, snapshot.time_s, snapshot)
+        changes: Changes = await self._ask(railway, snapshot.time_s, snapshot)
         self._last = object()
-        return _whole(changes, snapshot.previous)._with(_lineage=Lineage(self._last))
+        return whole_plan(changes, snapshot.previous)._with(_lineage=Lineage(self._last))
 
     async def propose(self, railway: Railway, snapshot: Snapshot, search: Search) -> tuple[Proposal, ...]:
         """Raises CycleError."""
@@ -142,7 +87,7 @@ class Worker:
             sys.executable,
             "-P",
             "-c",
-            f"{_DEAFEN}\nimport {__name__} as worker\nworker.work({self._searches}, {os.getpid()})",
+            f"{_DEAFEN}\nfrom {work.__module__} import work\nwork({self._searches}, {os.getpid()})",
             stdin=asyncio.subprocess.PIPE,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.PIPE,
@@ -222,8 +167,8 @@ class Worker:
             news = [data for data in news if data is not ahead.data]
         return news
 
-    def _job(self, time_s: float, snapshot: Snapshot | None) -> _Job:
-        job = _Job(time_s)
+    def _job(self, time_s: float, snapshot: Snapshot | None) -> Job:
+        job = Job(time_s)
         if snapshot is None:
             return job
         known = self._states
@@ -246,12 +191,8 @@ def _railway_news(known: Railway | None, railway: Railway) -> list[bytes]:
     changed = [train for key, train in railway.trains.items() if known.trains.get(key) is not train]
     removed = known.trains.keys() - railway.trains.keys()
     if changed or removed:
-        news.append(pickled(_NewTrains(changed=changed, removed=removed)))
+        news.append(pickled(NewTrains(changed=changed, removed=removed)))
     return news
-
-
-def _framed(data: bytes) -> bytes:
-    return len(data).to_bytes(8) + data
 
 
 def _widen(pipe: asyncio.StreamWriter) -> None:
@@ -279,105 +220,3 @@ async def _relay(errors: asyncio.StreamReader) -> None:
         with suppress(ValueError):
             if line := (await errors.readline()).decode(errors="replace").rstrip():
                 relay(line)
-
-
-def _end_with(parent: int) -> None:
-    """A worker that is busy does not see its pipe close."""
-    while os.getppid() == parent:
-        time.sleep(_ORPHAN_S)
-    os._exit(0)
-
-
-class _Work:
-    """What the worker keeps from job to job."""
-
-    def __init__(self, searches: bool) -> None:
-        self._searches = searches
-        self._railway: Railway | None = None
-        self._states: dict[str, TrainState] = {}
-        self._planner = Planner()
-        self._last: Plan | None = None
-        self._solver: AreaSolver | None = None
-
-    def do(self, job: _Job) -> object:
-        railway = self._railway
-        assert railway is not None
-        if job.snapshot is None:
-            if self._searches:
-                compile_proposals()
-                self._area_solver(job.cluster)
-            prepare(railway, job.time_s)
-            gc.freeze()
-            return None
-        for key in job.gone:
-            del self._states[key]
-        self._states.update(job.snapshot.states)
-        snapshot = replace(job.snapshot, states=self._states)
-        if job.search is not None:
-            return propose_with(self._area_solver(job.cluster), railway, snapshot, *job.search)
-        if job.dropped is not None and self._last is not None:
-            snapshot = replace(snapshot, previous=self._last.without(job.dropped) if job.dropped else self._last)
-        self._last = self._planner.plan(railway, snapshot)
-        return _changes(self._last, snapshot.previous)
-
-    def _area_solver(self, cluster: Cluster) -> AreaSolver:
-        if self._solver is None:
-            self._solver = AreaSolver(cluster)
-            if cluster.scheduler is not None:
-                self._solver.keep_joined()
-        return self._solver
-
-    @property
-    def has_railway(self) -> bool:
-        return self._railway is not None
-
-    def take(self, news: Railway | _NewTrains) -> None:
-        if isinstance(news, Railway):
-            self._railway = news
-            return
-        assert self._railway is not None
-        trains = {**self._railway.trains, **{train.key: train for train in news.changed}}
-        self._railway = self._railway.with_trains(train for key, train in trains.items() if key not in news.removed)
-
-
-def work(searches: bool, parent: int) -> None:
-    """The worker. It answers each job, and nothing else."""
-    if os.name == "posix":
-        threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    gc.set_threshold(50_000, 50, 1000)
-    log_for_gateway()
-    jobs = sys.stdin.buffer
-    answers = sys.stdout.buffer
-    sys.stdout = sys.stderr
-    kept = _Work(searches)
-    if not searches:
-        # The gateway may still be reading its railway, so this time is free.
-        load_all()
-    while len(size := jobs.read(8)) == 8:
-        try:
-            message = _unpickled(jobs.read(int.from_bytes(size)), is_first=not kept.has_railway)
-            if not isinstance(message, _Job):
-                kept.take(message)
-                continue
-            answer = kept.do(message)
-        except Exception:
-            answer = traceback.format_exc()
-        try:
-            answers.write(_framed(pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)))
-            answers.flush()
-        except BrokenPipeError:
-            break
-    # There is nothing to save, and freeing a country object by object takes seconds.
-    os._exit(0)
-
-
-def _unpickled(data: bytes, is_first: bool) -> Any:
-    """None of it is garbage, so none is looked for meanwhile, nor ever in the first, which is the railway."""
-    gc.disable()
-    try:
-        message = pickle.loads(data)
-        if is_first:
-            gc.freeze()
-        return message
-    finally:
-        gc.enable()
