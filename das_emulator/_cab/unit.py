@@ -28,6 +28,7 @@ _BEHIND_M = 150.0
 _ON_PATH_M = 50.0
 _SAME_CLOCK_S = 2.0
 _VALID_S = 90.0
+_AHEAD_S = 10.0
 
 
 class Unit:
@@ -100,7 +101,7 @@ class Unit:
         body = frame.body
         if isinstance(body, Refusal) and body.code == RefusalCode.CLOCK and body.refused_sequence in self._recent:
             self._set_clock(now_s - frame.time_s)
-        elif isinstance(body, Targets | Advice) and frame.time_s >= self._plan_time_s:
+        elif isinstance(body, Targets | Advice) and self._is_newer(frame, now_s):
             if self._clock_error_s and abs(body.valid_until_s - _VALID_S - now_s) < _SAME_CLOCK_S:
                 # This plan was made by our own time. So it was the ground's clock that was wrong, and it is no longer.
                 self._set_clock(0.0)
@@ -115,6 +116,10 @@ class Unit:
                 self.waypoints = self._read(body.points)
                 self.plan = body.plan
             self.expire(now_s)
+
+    def _is_newer(self, frame: Frame, now_s: float) -> bool:
+        """The last plan does not count if it was dated in the future, by a ground whose clock was wrong."""
+        return frame.time_s >= self._plan_time_s or self._plan_time_s > now_s - self._clock_error_s + _AHEAD_S
 
     def expire(self, now_s: float) -> None:
         """Past `valid until` the plan is dropped, and the DAS goes by the timetable."""

@@ -20,6 +20,7 @@ def follow_clock(ground: Ground, now_s: float, by_s: float, revived: Sequence[Or
     for link in ground.links.by_train.values():
         link.heard_s = min(link.heard_s + by_s, now_s)
         link.planned_s = 0.0
+        link.is_in_step = False
     for fix in ground.tracker.fixes.values():
         # No actual time and no speed can be worked out between two reports on different clocks.
         fix.binding = False

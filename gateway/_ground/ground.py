@@ -275,6 +275,7 @@ class Ground:
         self.tracker.enter(train, state)
         link.address = address
         link.heard_s = now_s
+        link.is_in_step = True
         link.kind = kind_of(report.location)
         link.advised = report.advised
         link.wants_advice = report.wants_advice

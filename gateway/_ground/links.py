@@ -51,6 +51,8 @@ class RadioLink:
     advice: SpeedAdvice | None = None
     planned_s: float | None = None
     """When a cycle last gave these targets."""
+    is_in_step: bool = True
+    """Off from a step of our clock until a report agrees with that. A plan dated far ahead would outrank all others."""
 
 
 class Links:
@@ -76,7 +78,7 @@ class Links:
         valid_until_s = now_s + valid_s
         if valid_s and link.planned_s is not None:
             valid_until_s = min(valid_until_s, link.planned_s + _LONGEST_S)
-        if not link.targets or is_topic(link.address) or valid_until_s < now_s:
+        if not (link.targets and link.is_in_step) or is_topic(link.address) or valid_until_s < now_s:
             return []
         known = self._points.get(key)
         if known is None or known[0] is not link.targets or known[1] != link.kind:

@@ -13,6 +13,7 @@ from gateway._store import EVERY_UNIT, LEASE_S, PLANS_SENT, Store, lateness_of, 
 from gateway._wire import Frame
 
 _PLANS_KEPT_S = 1800.0
+_DOUBTED_S = 3600.0
 
 
 class Keeper:
@@ -25,8 +26,7 @@ class Keeper:
         self._forecasts = forecasts
         self._saved_lateness = ground.lateness
         self._prune_s: float | None = None
-        self._leapt_s = 0.0
-        """By how much the clock has been set forward since the start. It may be wrong, so no row ages by that."""
+        self._spared_until_s = 0.0
 
     def restore(self, orders: Sequence[Order], now_s: float) -> Sessions:
         """Takes up the commands, marks and positions, and gives the SFERA sessions."""
@@ -73,8 +73,13 @@ class Keeper:
         if self.store.cover(frame.unit, frame.time_s, now_s):
             self.chore.ask()
 
+    def doubt_clock(self, now_s: float) -> None:
+        """A clock that is years ahead would have every row deleted. So none is, until it has had time to be set."""
+        self._spared_until_s = now_s + _DOUBTED_S
+        self._prune_s = None
+
     def follow_clock(self, now_s: float, by_s: float) -> None:
-        self._leapt_s = max(self._leapt_s + by_s, 0.0)
+        self.doubt_clock(now_s)
         for unit, time_s in list(self.store.marks.items()):
             if by_s < 0 and unit != PLANS_SENT and time_s > now_s:
                 self.store.mark(unit, now_s)
@@ -104,7 +109,7 @@ class Keeper:
         self._saved_lateness = self._ground.lateness
         keep_observed(self._ground, store, now_s)
         store.drop_old_marks()
-        self._prune_s = now_s - self._leapt_s
+        self._prune_s = now_s if now_s >= self._spared_until_s else None
         self.chore.ask()
 
     def _write(self) -> None:

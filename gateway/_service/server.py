@@ -137,14 +137,18 @@ class Server:
             works.append(chore.run())
         if self._supply is not None:
             works.append(self._supply.run())
-        now_s = self._followed_s()
-        units = self.gateway.ground.units
-        ahead_s = round(units.floor_s - LEASE_S - now_s, 3)
-        if self.clock.is_the_systems and ahead_s > LEASE_S:
-            # It was set back while we were down. A test bench that begins again is another matter: that is a replay.
-            self._clock_set(now_s, -ahead_s)
+        if self.clock.is_the_systems:
+            self._check_clock()
         for work in works:
             self._stack.push_async_callback(stop, asyncio.create_task(work))
+
+    def _check_clock(self) -> None:
+        """It may have been set while we were down. A test bench that begins again is another matter: a replay."""
+        now_s = self._followed_s()
+        if (keeper := self.gateway.keeper) is not None:
+            keeper.doubt_clock(now_s)
+        if (ahead_s := round(self.gateway.ground.units.floor_s - LEASE_S - now_s, 3)) > LEASE_S:
+            self._clock_set(now_s, -ahead_s)
 
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()

@@ -161,7 +161,9 @@ class Feeds:
             feed.advised_s = 0.0
             for topic, session in listeners.items():
                 yield topic, element("G2B_EventPayload", self._journey(key).profile(topic, session, "Overwrite"))
-        if advised and (feed.advice or before) and now_s >= feed.advised_s + _ADVICE_S:
+        # The end of the advice may be lost like the journey that tells of it, so it is sent as often.
+        ends_advice = before or (is_new and self._is_unadvised(key))
+        if advised and (feed.advice or ends_advice) and now_s >= feed.advised_s + _ADVICE_S:
             feed.advised_s = now_s
             for topic, session in advised.items():
                 yield topic, element("G2B_EventPayload", self._journey(key).advice(topic, session, now_s))

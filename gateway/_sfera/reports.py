@@ -13,7 +13,7 @@ from gateway._wire import Frame, RefusalCode, Report, RunLocation
 
 _GAP_S = 20.0
 """A device that has been silent for this long may have missed an event."""
-_ON_ITS_WAY_S = 10.0
+_ON_ITS_WAY_S = 8.0
 _OVERRUN_M = 100.0
 _HIGHEST_VERSION = 4e9
 """It leaves room for later ones in the standard's 32 bits."""

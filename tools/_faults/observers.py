@@ -46,21 +46,27 @@ class Commands:
 
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
-        self._latest_s = -math.inf
-        """The latest time that the gateway's clock has shown, as far as the gateway can know."""
-        self._shown_s = -math.inf
-        """When it showed that, on the loop's clock."""
+        self._clock_s = -math.inf
+        """What the gateway's clock showed at the last look."""
+        self._set_back_s = -math.inf
+        """When that was last seen to have been set back, on the loop's clock."""
 
     def look(self, moment: Moment) -> None:
         dispatcher = self._dispatcher
         process = moment.process
         orders = process.gateway.ground.operations.orders
-        # The gateway's clock may be wrong. What has run out by it is missed only once a cycle has seen it put right.
-        if (now_s := process.server.now_s()) > self._latest_s or process.worker.begun_s > self._shown_s + _ROUNDING_S:
-            self._latest_s = now_s
-            self._shown_s = moment.time_s
+        if (now_s := process.server.now_s()) < self._clock_s:
+            self._set_back_s = moment.time_s
+        self._clock_s = now_s
+        # What has run out by a wrong clock is missed only once a cycle has seen that put right.
+        is_unaware = process.worker.begun_s < self._set_back_s
+        lapsed = {order.id for order in process.gateway.ground.operations.lapsed} if is_unaware else ()
         for order, _ in dispatcher.in_force:
-            if order.until_s > self._latest_s and order.who != getattr(orders.get(order.id), "who", None):
+            if (
+                order.until_s > now_s
+                and order.id not in lapsed
+                and order.who != getattr(orders.get(order.id), "who", None)
+            ):
                 raise BrokenPromiseError(self.name, f'command {order.id}, "{order.text}", is not in force')
         for order in orders.values():
             if order.who in dispatcher.refused:
