@@ -30,7 +30,7 @@ from gateway._ground.operations import Operations
 from gateway._ground.passages import AT_STOP_M, first_seen
 from gateway._ground.posted import Posted, observation_of
 from gateway._ground.sfera_terms import Terms
-from gateway._ground.tracker import Fix, Rejection
+from gateway._ground.tracker import Alike, Fix, Rejection, alike_trains
 from gateway._ground.units import FIRST_SFERA_UNIT, MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Unit
 
 __all__ = [
@@ -49,6 +49,7 @@ __all__ = [
     "ActiveRule",
     "AddTrain",
     "Address",
+    "Alike",
     "Atlas",
     "Board",
     "Book",
@@ -93,6 +94,7 @@ __all__ = [
     "Visit",
     "Withdraw",
     "address_text",
+    "alike_trains",
     "checkpoint",
     "first_seen",
     "fitted_trains",

@@ -24,7 +24,7 @@ from gateway._ground.observations import Delivery, Observation, Outcome
 from gateway._ground.observer import Observer
 from gateway._ground.operations import Operations
 from gateway._ground.sfera_terms import Terms
-from gateway._ground.tracker import Rejection, Tracker
+from gateway._ground.tracker import Alike, Rejection, Tracker
 from gateway._ground.units import MAX_AGE_S, MAX_AHEAD_S, MAX_UNITS, Permit, Units
 from gateway._wire import Frame, MalformedError, Refusal, RefusalCode, Report, SignOff, decode
 from ovm import Closure, Connection, Dispatching, Formation, Plan, Railway, Restriction, Snapshot, Train, TrainState
@@ -121,14 +121,14 @@ class Ground:
         """The timetable, with the commands in force and the diversions seen."""
         return self.operations.railway
 
-    def use(self, timetable: Timetable) -> None:
+    def use(self, timetable: Timetable, alike: Alike | None = None) -> None:
         """Changes to another timetable, such as that of the next day. Trains that are in both carry on."""
         self.timetable = timetable
         self.operations.timetable = timetable.railway
         self.operations.standing = timetable.works
         self.observer.directory = _directory(timetable)
         self.cancelled = {key: source for key, source in self.cancelled.items() if key in timetable.railway.trains}
-        self.derive(anew=True)
+        self.derive(anew=True, alike=alike)
 
     def permit(self, permits: Mapping[int, Permit] | None) -> None:
         """Changes the keys. A unit that may no longer speak for its train is sent nothing more."""
@@ -331,13 +331,14 @@ class Ground:
         self._hurry(now_s)
         return datagrams
 
-    def derive(self, anew: bool = False) -> None:
+    def derive(self, anew: bool = False, alike: Alike | None = None) -> None:
         before = self.railway
         self.operations.derive()
         if self.railway is before and not anew:
             return
-        self._fitted = fitted_trains(self.railway, self.timetable.fitted, self.timetable.unequipped)
-        moved = self.tracker.follow(before)
+        if anew or self.railway.trains.keys() != before.trains.keys():
+            self._fitted = fitted_trains(self.railway, self.timetable.fitted, self.timetable.unequipped)
+        moved = self.tracker.follow(before, alike or {})
         self.endings.prune()
         for key, link in list(self.links.by_train.items()):
             if key not in self.railway.trains:

@@ -1,6 +1,7 @@
 """Where each train is: matches reports to paths, rejects the impossible, and notices diversions."""
 
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -20,6 +21,9 @@ INSIST_S = 15.0
 """Impossible reports that agree with each other for this long show that the earlier position was the wrong one."""
 _RETRY_DIVERSION_S = 5.0
 _TRIED_STATIONS = 2
+
+Alike = Mapping[str, tuple[Train, Train]]
+"""By key, a train of one timetable and of the next, which have the same track, stops and vehicles."""
 
 
 class Expected(NamedTuple):
@@ -155,14 +159,21 @@ class Tracker:
             fix.state = state
             fix.doubted = ()
 
-    def follow(self, before: Railway) -> set[str]:
+    def follow(self, before: Railway, alike: Alike) -> set[str]:
         """Carries the trains over to a changed railway. Gives those that now have other track, stops or vehicles."""
         railway = self._operations.railway
         self.atlas.forget()
         self.searched_s.clear()
         self.fixes = {key: fix for key, fix in self.fixes.items() if key in railway.trains}
         self.doubted = {key: own for key, own in self.doubted.items() if key in railway.trains}
-        moved = {key for key in railway.trains if key in before.trains and not _same(before, railway, key)}
+        moved = set()
+        for key, train in railway.trains.items():
+            old = before.trains.get(key)
+            if old is None or (old is train and before.paths[key] is railway.paths[key]):
+                continue
+            known_old, known_new = alike.get(key, (None, None))
+            if not (known_old is old and known_new is train) and _course(before, key) != _course(railway, key):
+                moved.add(key)
         for key in moved & self.fixes.keys():
             fix = self.fixes[key]
             fix.state = replace(fix.state, run_m=_carried_m(before, railway, key, fix.state.run_m), short_of_m=None)
@@ -199,9 +210,13 @@ def _reachable(train: Train, last: TrainState, state: TrainState) -> bool:
     return low_m - margin_m <= state.run_m - last.run_m <= high_m + margin_m
 
 
-def _same(before: Railway, after: Railway, key: str) -> bool:
-    untouched = before.trains[key] is after.trains[key] and before.paths[key] is after.paths[key]
-    return untouched or _course(before, key) == _course(after, key)
+def alike_trains(before: Railway, after: Railway) -> Alike:
+    """It takes seconds for a country, so a service has it done in a thread before it changes the timetable."""
+    return {
+        key: (before.trains[key], train)
+        for key, train in after.trains.items()
+        if key in before.trains and _course(before, key) == _course(after, key)
+    }
 
 
 def _course(railway: Railway, key: str) -> tuple[object, ...]:

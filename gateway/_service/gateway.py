@@ -15,6 +15,7 @@ from typing import ParamSpec
 from gateway._capture import Allowed, AnyNote, ClockSet, Commanded, Observed, Recorder, Rekeyed, Start, Step
 from gateway._ground import (
     Address,
+    Alike,
     Board,
     Command,
     Datagram,
@@ -210,11 +211,11 @@ class Gateway:
         self._save([], [])
         return datagrams
 
-    def use(self, timetable: Timetable, timetable_s: float) -> None:
+    def use(self, timetable: Timetable, timetable_s: float, alike: Alike | None = None) -> None:
         if timetable.railway is not self.ground.timetable.railway:
             self._timetable_s = timetable_s
             self._note(Step(note="timetable", time_s=timetable_s))
-            self.ground.use(timetable)
+            self.ground.use(timetable, alike)
             self._renew_fleet()
 
     def _renew_fleet(self) -> None:

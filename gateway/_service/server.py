@@ -74,7 +74,7 @@ class Server:
         companies = gateway.ground.timetable.sfera.companies
         self.broker = None if sfera is None else Broker(sfera, [UPWARD], self.published, companies)
         self._listen = listen
-        self._supply = None if timetables is None else Supply(timetables, gateway.faults, self.now_s)
+        self._supply = None if timetables is None else Supply(timetables, gateway, self.now_s)
         self._started = False
         self._worker = worker or Worker()
         self._searcher = Searcher(gateway, self.searches, cluster=cluster, now_s=self.now_s)
@@ -293,7 +293,7 @@ class Server:
             if self._supply is not None:
                 self._supply.due.set()
                 if (ready := self._supply.ready) is not None:
-                    gateway.use(ready.timetable, ready.time_s)
+                    gateway.use(ready.timetable, ready.time_s, ready.alike)
             now_s = self._followed_s()
             while gateway.starts_recording(now_s) and gateway.ground.untold:
                 self._send(gateway.tell(now_s, _BATCH))

@@ -5,8 +5,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager
 from typing import NamedTuple, Protocol
 
-from gateway._ground import Timetable
-from gateway._service.faults import Faults
+from gateway._ground import Alike, Timetable, alike_trains
+from gateway._service.gateway import Gateway
 
 
 class Timetables(Protocol):
@@ -22,14 +22,15 @@ class Timetables(Protocol):
 class Ready(NamedTuple):
     timetable: Timetable
     time_s: float
+    alike: Alike
 
 
 class Supply:
     """Set `due` to have `ready` renewed. A timetable has the next day's trains too, so there is no hurry."""
 
-    def __init__(self, timetables: Timetables, faults: Faults, now_s: Callable[[], float]) -> None:
+    def __init__(self, timetables: Timetables, gateway: Gateway, now_s: Callable[[], float]) -> None:
         self._timetables = timetables
-        self._faults = faults
+        self._gateway = gateway
         self._now_s = now_s
         self._reading = asyncio.Lock()
         self.due = asyncio.Event()
@@ -55,9 +56,13 @@ class Supply:
             yield put_to_use
 
     async def _renew(self) -> None:
-        time_s = self._now_s()
         try:
-            self.ready = Ready(await asyncio.to_thread(self._timetables.at, time_s), time_s)
-            self._faults.end("timetable")
+            self.ready = await asyncio.to_thread(self._make, self._gateway.ground.timetable, self._now_s())
+            self._gateway.faults.end("timetable")
         except Exception as error:
-            self._faults.begin("timetable", error)
+            self._gateway.faults.begin("timetable", error)
+
+    def _make(self, in_use: Timetable, time_s: float) -> Ready:
+        timetable = self._timetables.at(time_s)
+        is_new = timetable.railway is not in_use.railway
+        return Ready(timetable, time_s, alike_trains(in_use.railway, timetable.railway) if is_new else {})

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
+from pydantic_core import from_json, to_json
 
 from gateway._ground import Event, Fix, NewPlan, Order, Passage, Succession
 from gateway._sfera import Session
@@ -188,11 +189,12 @@ class Store:
 
     def lessons(self) -> list[Lesson]:
         rows = self.writer.rows("experience")
-        return [Lesson(what, whose, place, json.loads(text)) for what, whose, place, text in rows]
+        return [Lesson(what, whose, place, from_json(text)) for what, whose, place, text in rows]
 
     def keep_lessons(self, lessons: Iterable[Lesson]) -> None:
         for what, whose, place, values in lessons:
-            self.writer.put("experience", (what, whose, place, json.dumps(values)))
+            # Some have thousands of numbers, which Python's own encoder takes milliseconds for.
+            self.writer.put("experience", (what, whose, place, to_json(values).decode()))
 
     def prune(self, now_s: float) -> None:
         """Deletes a bounded number of rows, so that shortening the retention keeps no command waiting."""

@@ -10,11 +10,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ovm import TrainState
+from tools._bench.country_site import write_site
 from tools._bench.traffic import LATEST_S, Trajectory, trajectories
 from tools._generate.country import NOON_S, country, regions_for
-from tools._generate.export import railml_text
 from tools._generate.open_data import STATIONS, write_feed
-from tools._generate.timetable import leaving
 
 LASTS_S = 1200.0
 """So many trains as were asked for run for this long."""
@@ -37,13 +36,7 @@ def railml_site(site: Path, running: int) -> list[Unit]:
     railway = country(regions_for(running), NOON_S - LATEST_S, NOON_S + 1900 + LASTS_S)
     known = trajectories(railway)
     ahead_s = round(time.time() - NOON_S)
-    first_s = min(train.departure_s for train in railway.trains.values()) + ahead_s
-    midnight_s = first_s - first_s % _DAY_S
-    trains = [leaving(own, own.number, own.departure_s + ahead_s - midnight_s) for own in railway.trains.values()]
-    text = railml_text(railway.infrastructure, trains, "Country")
-    site.with_name("country.railml").write_text(text, encoding="utf-8")
-    day = datetime.fromtimestamp(midnight_s, UTC).date()
-    site.write_text(f'railml = ["country.railml"]\ndate = {day}\n[defaults]\ndistant_m = 1300\n{_FITTED}')
+    write_site(site.parent, railway, ahead_s)
     return [
         Unit(train=railway.trains[key].number, state=partial(_on_trajectory, own, ahead_s))
         for key, own in known.items()

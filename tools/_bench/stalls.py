@@ -1,7 +1,7 @@
 """How long a gateway keeps units and dispatchers waiting while something slow goes on, seen from outside.
 
 A country's trains report every 5 s and name no plan, so each report is answered at once. Meanwhile the control port
-is asked for its health, and given commands. The baseline is the same gateway with nothing in its way.
+is asked for its health, and told of delays. The baseline is the same gateway with nothing in its way.
 """
 
 import json
@@ -117,7 +117,7 @@ class _Clients:
     def _command(self) -> None:
         while not self._is_ending.wait(_COMMAND_EVERY_S):
             asked_s = time.monotonic()
-            number = self.post(kind="withhold_advice", train=next(self._idle))
+            number = self.post(kind="delay", train=next(self._idle), seconds=60)
             self.waits.command_s.append(time.monotonic() - asked_s)
             self.waits.acknowledged.append(number)
 

@@ -46,6 +46,8 @@ from tools._show.terminal import note
 _log = logging.getLogger("ovm.gateway")
 _SWITCH_S = 0.0005
 """After each system call, the event loop waits this long for a busy thread to give way. Python's own is 5 ms."""
+_SHORT_PAUSES = 2000, 10, 125_000
+"""The garbage collector stops every thread, so it searches few objects at a time, and all only every few days."""
 _EARLY_PERIODS = 1.5
 """Of the reports that came during the start, those of so many periods between reports are heard."""
 
@@ -116,6 +118,7 @@ class _Life:
             await self._prepare(server)
             http = await self._supervision.patiently(partial(self._open_control, control))
             self._record(server)
+            gc.set_threshold(*_SHORT_PAUSES)
             server.start()
             for source in sources:
                 self._stack.push_async_callback(stop, asyncio.create_task(Poller(source, server, site.zone).run()))

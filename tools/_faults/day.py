@@ -14,7 +14,7 @@ from tools._generate.timetable import leaving
 _MORNING_S = 1_781_503_200.0 - 8 * 3600
 """Drawn lines have their trains in the first hours of 1970. This moves them to a morning in June 2026."""
 _DEPARTING_S = 2700.0
-_TRAINS = 4, 6
+_TRAINS = 3, 5
 _LONGEST_DELAY_S = 420.0
 
 

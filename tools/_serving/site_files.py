@@ -1,8 +1,10 @@
 """The site's files, which can be read again while the gateway runs, and the copy of what was built from them."""
 
+import gc
 import logging
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from gateway._ground import CommandError, Timetable
@@ -41,7 +43,8 @@ class SiteFiles:
 
     def reload(self, time_s: float) -> Callable[[], None]:
         try:
-            site = open_site(self._inputs, None if self._kept_in is None else Keeping(self._kept_in))
+            with _made_old():
+                site = open_site(self._inputs, None if self._kept_in is None else Keeping(self._kept_in))
             require_trains(site, site.railway_at(time_s))
         except InputError as error:
             raise CommandError(f"the timetable in use stays: {error}") from error
@@ -58,3 +61,15 @@ class SiteFiles:
                 _log.warning("the railway cannot be kept, so a restart will build it again", extra={"fields": fields})
             if site.pickled is not None:
                 remember_pickle(*site.pickled)
+
+
+@contextmanager
+def _made_old() -> Iterator[None]:
+    """Reading makes millions of objects. Searching them for young garbage would stop the gateway for a second."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
