@@ -207,7 +207,6 @@ class Gateway:
         datagrams = self._out(self.ground.obey(order, now_s), now_s)
         self.board.obeyed(order)
         self.notify(self.listeners, order)
-        # A saved diversion that lacked the command would undo it after a crash.
         self._save([], [])
         return datagrams
 

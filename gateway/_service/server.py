@@ -168,7 +168,9 @@ class Server:
                 order = await self._journalled(command, who)
                 await put_to_use()
                 self._obey(order)
-        await self.saved()
+        if order.routes or order.changes or order.command.kind == "withdraw":
+            # It may have changed a train's diversion. After a crash, the one from before would undo it.
+            await self.saved()
         return order
 
     async def _journalled(self, command: Command, who: str) -> Order:
