@@ -49,7 +49,9 @@ def commands_are_not_journalled(patch):
     patch.setattr(store.Store, "add", lambda self, order: self.write())
 
 
-def a_plan_is_ended_only_once(patch):
+def a_withheld_plan_is_left_to_lapse(patch):
+    tell = links.Links.tell
+    patch.setattr(links.Links, "tell", lambda *call, valid_s=links.VALID_S: tell(*call) if valid_s else [])
     patch.setattr(links.Links, "end", lambda *_: [])
 
 
@@ -68,7 +70,7 @@ def chores_are_done_on_the_loop(patch):
 
 BUGS = [
     (commands_are_not_journalled, (Kind.KILL,), "commands"),
-    (a_plan_is_ended_only_once, (Kind.RADIO_LOSS,), "ended plans"),
+    (a_withheld_plan_is_left_to_lapse, (), "ended plans"),
     (the_cycle_is_not_told_of_restrictions, (), "speeds"),
     (the_ground_ignores_a_step_of_the_clock, (Kind.CLOCK_STEP,), "recovery"),
     (chores_are_done_on_the_loop, (), "waiting"),
