@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from gateway._ground import AT_STOP_M, Ground, Terms, on_time_m
+from gateway._ground import AT_STOP_M, VALID_S, Ground, Terms, on_time_m
 from gateway._sfera import sbb
 from gateway._sfera.documents import Element, element
 from gateway._sfera.journey import Journey, advised_speed, bare_profile
@@ -20,6 +20,7 @@ from ovm import Plan, Railway, Snapshot, TrainState
 REPEAT_S = 60.0
 """A profile is sent again this often until a unit says that it has it. A broker keeps no event for one that is away."""
 _ADVICE_S = 30.0
+_ENDING_S = 4.0
 _STANDING_S = 30.0
 """A position is sent again this often while it does not change."""
 _MOVED_M = 1.0
@@ -161,9 +162,10 @@ class Feeds:
             feed.advised_s = 0.0
             for topic, session in listeners.items():
                 yield topic, element("G2B_EventPayload", self._journey(key).profile(topic, session, "Overwrite"))
-        # The end of the advice may be lost like the journey that tells of it, so it is sent as often.
-        ends_advice = before or (is_new and self._is_unadvised(key))
-        if advised and (feed.advice or ends_advice) and now_s >= feed.advised_s + _ADVICE_S:
+        # No device confirms the end of its advice, so that is repeated until the advice has lapsed anyway.
+        is_ending = self._is_unadvised(key) and now_s < feed.issued_s + VALID_S
+        pause_s = _ENDING_S if is_ending else _ADVICE_S
+        if advised and (feed.advice or before or is_ending) and now_s >= feed.advised_s + pause_s:
             feed.advised_s = now_s
             for topic, session in advised.items():
                 yield topic, element("G2B_EventPayload", self._journey(key).advice(topic, session, now_s))
