@@ -120,10 +120,10 @@ class Trace:
             [
                 f"{world.time_s:.1f}",
                 csv_cell(seen.train.number),
-                f"{seen.run_m:.2f}",
-                f"{seen.speed_mps * 3.6:.2f}",
+                f"{seen.run_m:z.2f}",
+                f"{seen.speed_mps * 3.6:z.2f}",
                 csv_cell(seen.place.track),
-                f"{seen.place.pos_m:.2f}",
+                f"{seen.place.pos_m:z.2f}",
             ]
             for seen in world.sightings()
         )

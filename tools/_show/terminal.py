@@ -1,4 +1,7 @@
-"""Results go to standard output, and all else to standard error. Users' text is never read as markup."""
+"""Results go to standard output, and all else to standard error.
+
+Users' text is never read as markup, and a figure that was rounded to zero is printed without a sign.
+"""
 
 import json
 import math
@@ -19,6 +22,10 @@ from rich.text import Text
 from railml import InputError
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_ZERO_IN_COLUMN = re.compile(r"(?<![^\s(])[-+](?=0(\.0+)?(?![\w:]|\.\d))")
+"""The sign of a figure that was rounded to nothing, as in "-0%". A delay of "+0:00" keeps its sign."""
+_ZERO_IN_TEXT = re.compile(r"(?<![^\s(])[-+](?=0\.0+(?![\w:]|\.\d)|0(%| (s|min|m|km|km/h|kWh)\b))")
+"""Only with decimals or a unit, since a bare "-0" in a sentence may be a name from the user's files."""
 _PIPE_COLUMNS = 160
 _QUIET_S = 0.5
 _REDRAW_S = 0.1
@@ -28,27 +35,40 @@ def plain(text: str) -> str:
     return _CONTROL.sub("\ufffd", text)
 
 
+def _shown(text: str, is_figure: bool = False) -> str:
+    return (_ZERO_IN_COLUMN if is_figure else _ZERO_IN_TEXT).sub("", plain(text))
+
+
+def _without_negative_zeros(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: _without_negative_zeros(own) for key, own in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_negative_zeros(own) for own in value]
+    return 0.0 if isinstance(value, float) and value == 0 else value
+
+
 def say(text: str = "") -> None:
-    print(plain(text))
+    print(_shown(text))
 
 
 def note(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+    print(_shown(text), file=sys.stderr, flush=True)
 
 
 def print_json(document: object) -> None:
-    print(json.dumps(document, indent=2, allow_nan=False))
+    print(json.dumps(_without_negative_zeros(document), indent=2, allow_nan=False))
 
 
 def print_table(title: str, columns: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    """A column whose heading begins with > is aligned to the right."""
+    """A column whose heading begins with > holds figures, and is aligned to the right."""
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True, padding=(0, 1))
-    for column in columns:
-        table.add_column(Text(column.lstrip(">")), justify="right" if column[:1] == ">" else "left", overflow="fold")
+    figures = {place for place, column in enumerate(columns) if column.startswith(">")}
+    for place, column in enumerate(columns):
+        table.add_column(Text(column.lstrip(">")), justify="right" if place in figures else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(plain(cell)) for cell in row))
+        table.add_row(*(Text(_shown(cell, place in figures)) for place, cell in enumerate(row)))
     console = Console(width=None if sys.stdout.isatty() else _PIPE_COLUMNS)
-    console.print(Text(plain(title), style="bold"))
+    console.print(Text(_shown(title), style="bold"))
     console.print(table)
     console.print()
 
