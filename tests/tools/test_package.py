@@ -25,6 +25,13 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     )
     (wheel,) = (source / "dist").iterdir()
     zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    # numba checks each kernel's source against a hash, and compiles again whatever the wheel has differently.
+    for name in PACKAGES:
+        for kernel in (ROOT / name).rglob("__pycache__/*.nb[ic]"):
+            copy = tmp_path / "site" / kernel.relative_to(ROOT)
+            if copy.parent.parent.is_dir():
+                copy.parent.mkdir(exist_ok=True)
+                shutil.copy(kernel, copy)
     code = "import sys, tools; assert 'site' in tools.__file__.split('/')[-3]; tools.main(['demo', '--json'])"
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     result = subprocess.run(
