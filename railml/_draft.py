@@ -16,9 +16,6 @@ Curve = tuple[tuple[float, float], ...]
 """(speed in m/s, force in N), by rising speed."""
 
 
-ASSUMED = "assumed "
-"""The name of every signal that no file has begins with this."""
-
 Guess = Literal["layout", "course", "direction"]
 """What may be guessed of a track: that it is there at all, where it runs on the map, and its usual direction."""
 

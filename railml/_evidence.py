@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from railml._draft import ASSUMED, Draft, Guess, TrackDraft
+from ovm._railway import ASSUMED
+from railml._draft import Draft, Guess, TrackDraft
 
 
 class Share(NamedTuple):

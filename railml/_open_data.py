@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ovm import Rules
+from ovm._railway import ASSUMED
 from railml._cache import cached
-from railml._draft import ASSUMED, Draft
+from railml._draft import Draft
 from railml._findings import InputError
 from railml._gtfs import Feed, Run, match_to_tracks, read_feeds
 from railml._options import Options, Progress

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 from gateway._ground import VALID_S, Terms
 from gateway._sfera import sbb
 from gateway._sfera.documents import Element, duration, element, identification, kmh, remark, stamp, zone
-from gateway._sfera.kilometres import Kilometres
 from gateway._sfera.running import Run, known
 from gateway._sfera.segment import MAJOR, MINOR, point_id, segment_id
 from gateway._sfera.sessions import Feed, Session
@@ -185,9 +184,8 @@ class Journey:
     def _context(self) -> Element | None:
         notes = []
         if self.restrictions:
-            kilometres = Kilometres(self.run.railway.infrastructure, self.itinerary.path)
             ends_m = {end_m for from_m, to_m, _ in self.restrictions for end_m in (from_m, to_m)}
-            notes += [sbb.kilometre_note(kilometres, end_m) for end_m in sorted(ends_m)]
+            notes += [sbb.kilometre_note(self.run.railway, self.itinerary.path, end_m) for end_m in sorted(ends_m)]
         if not self.running:
             notes.append(sbb.text_note(_CANCELLED, self._feed.placed_m))
         return sbb.journey_context(notes)

@@ -19,9 +19,9 @@ from lxml import etree
 
 from gateway._ground import Terms
 from gateway._sfera.documents import Element, element, kmh
-from gateway._sfera.kilometres import Kilometres
 from gateway._sfera.sessions import Session
-from ovm import Path
+from ovm import Path, Railway
+from ovm._railway import km_on
 
 NETWORK = "0085"
 """The app addresses this company, whichever ground it is connected to."""
@@ -94,9 +94,11 @@ def signal_details(name: str) -> Iterator[Element]:
     yield element("SignalPhysicalCharacteristics", visualIdentifier=name)
 
 
-def segment_context(kilometres: Kilometres, rows_m: Iterable[float]) -> Element:
+def segment_context(railway: Railway, path: Path, rows_m: Iterable[float]) -> Element:
     points = (
-        element("KilometreReferencePoint", element("KM_Reference", kmRef=kilometres.at(row_m)), location=float(row_m))
+        element(
+            "KilometreReferencePoint", element("KM_Reference", kmRef=km_on(railway, path, row_m)), location=float(row_m)
+        )
         for row_m in sorted(set(rows_m))
     )
     return element("SP_ContextInformation", *points)
@@ -106,9 +108,9 @@ def journey_context(notes: Sequence[Element]) -> Element | None:
     return element("JP_ContextInformation", *notes) if notes else None
 
 
-def kilometre_note(kilometres: Kilometres, run_m: float) -> Element:
+def kilometre_note(railway: Railway, path: Path, run_m: float) -> Element:
     """Without one at each end of a restriction, the app discards the whole journey."""
-    return _note(run_m, _group("kilometreReferencePoint", kmRef=kilometres.at(run_m)))
+    return _note(run_m, _group("kilometreReferencePoint", kmRef=km_on(railway, path, run_m)))
 
 
 def text_note(text: str, run_m: float) -> Element:

@@ -12,7 +12,6 @@ from lxml import etree
 from gateway._ground import Terms
 from gateway._sfera import sbb
 from gateway._sfera.documents import Element, element, kmh, zone
-from gateway._sfera.kilometres import Kilometres
 from gateway._sfera.running import known
 from ovm import Railway, Station, Train
 from ovm._running import course_of
@@ -136,7 +135,7 @@ def _parts(railway: Railway, train: Train, terms: Terms) -> Iterator[Element]:
     if terms.is_sbb:
         rows_m = [itinerary.points_m[point] for point in (*calls, *signals)]
         rows_m += [speed.from_m for speed in speed_changes]
-        yield sbb.segment_context(Kilometres(railway.infrastructure, path), rows_m)
+        yield sbb.segment_context(railway, path, rows_m)
 
 
 def _speeds(limits: tuple[tuple[float, float], ...], length_m: float) -> Element:

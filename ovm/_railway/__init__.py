@@ -4,6 +4,7 @@ from ovm._railway.chart import Chart
 from ovm._railway.corridors import Corridor, Projection, find_corridors
 from ovm._railway.diversion import divert
 from ovm._railway.infrastructure import (
+    ASSUMED,
     DeclaredRoute,
     Direction,
     Infrastructure,
@@ -20,6 +21,7 @@ from ovm._railway.infrastructure import (
 from ovm._railway.marshalling import is_fair, marshalled, with_call
 from ovm._railway.network import Leg
 from ovm._railway.path import OVERRUN_M, Misfit, Occupation, Path, Route, value_at
+from ovm._railway.places import Places, Where, km_on, km_text, places_of, signal_text
 from ovm._railway.railway import Railway
 from ovm._railway.routing import NoPathError, near_routing
 from ovm._railway.rules import SIGNAL_STANDOFF_M, USUAL_DELAY_KWH_PER_S, Rules, Signalling
@@ -31,6 +33,7 @@ from ovm._railway.timetable import GRAVITY_MPS2, Call, Formation, Handover, Trai
 from ovm._railway.works import Closure, Restriction
 
 __all__ = [
+    "ASSUMED",
     "GRAVITY_MPS2",
     "OVERRUN_M",
     "SIGNAL_STANDOFF_M",
@@ -53,6 +56,7 @@ __all__ = [
     "Passing",
     "Path",
     "Place",
+    "Places",
     "Platform",
     "Projection",
     "Railway",
@@ -70,15 +74,20 @@ __all__ = [
     "Track",
     "Train",
     "Tunnel",
+    "Where",
     "centre_m",
     "divert",
     "find_corridors",
     "gatherings",
     "giving_call",
     "is_fair",
+    "km_on",
+    "km_text",
     "marshalled",
     "near_routing",
     "passings_of",
+    "places_of",
+    "signal_text",
     "survey",
     "value_at",
     "with_call",

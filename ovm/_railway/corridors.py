@@ -48,7 +48,7 @@ class Projection(NamedTuple):
         return float(np.diff(self.run_m)[~np.isnan(np.diff(self.at_m))].sum())
 
 
-def _stations(railway: Railway, train: Train, path: Path) -> dict[float, str]:
+def stations_along(railway: Railway, train: Train, path: Path) -> dict[float, str]:
     """By `run_m`: those that the tracks name, and the calls at any other."""
     found = {}
     for start_m, leg in zip(path.legs_m, path.legs, strict=True):
@@ -72,7 +72,9 @@ class Corridor:
         path = railway.paths[train.key]
         end_m = path.reversals_m[0] if path.reversals_m else path.length_m
         stations = {
-            s: m for m, s in sorted(_stations(railway, train, path).items(), reverse=True) if m <= end_m + _STATION_M
+            s: m
+            for m, s in sorted(stations_along(railway, train, path).items(), reverse=True)
+            if m <= end_m + _STATION_M
         }
         stations = stations or {train.calls[0].station: 0.0}
         origin_m = min(stations.values())
@@ -98,7 +100,7 @@ class Corridor:
             leg.track for leg in path.legs
         ):
             return None
-        anchors = {m: self.stations[s] for m, s in _stations(railway, train, path).items() if s in self.stations}
+        anchors = {m: self.stations[s] for m, s in stations_along(railway, train, path).items() if s in self.stations}
         for start_m, leg in zip(path.legs_m, path.legs, strict=True):
             for from_m, to_m, at_m in self._legs.get(leg.track, ()):
                 low_m = max(min(from_m, to_m), min(leg.from_m, leg.to_m))

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from ovm._railway.pickling import quickly_pickled
 
+ASSUMED = "assumed "
+"""The name of every signal that no file has begins with this."""
 _NO_CATEGORIES: Mapping[str, float] = {}
 
 

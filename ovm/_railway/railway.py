@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ovm._railway.infrastructure import Infrastructure
+from ovm._railway.kilometrage import Kilometrage
 from ovm._railway.network import Network
 from ovm._railway.path import Path
 from ovm._railway.routing import NoPathError
@@ -33,6 +34,10 @@ class _Surveyor:
     @cached_property
     def network(self) -> Network:
         return Network(signalled(self._infrastructure, self._rules))
+
+    @cached_property
+    def kilometrage(self) -> Kilometrage:
+        return Kilometrage(self._infrastructure)
 
     @cached_property
     def _needs_formations(self) -> bool:
@@ -95,6 +100,10 @@ class Railway:
     @property
     def _network(self) -> Network:
         return self._surveyor.network
+
+    @property
+    def _kilometrage(self) -> Kilometrage:
+        return self._surveyor.kilometrage
 
     @property
     def _stock(self) -> Stock:

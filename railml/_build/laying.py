@@ -15,7 +15,8 @@ from statistics import median
 
 from ovm import Direction, Link, Place, Signal
 from railml._build.services import DAY_S
-from railml._draft import ASSUMED, KMH, CallDraft, Draft, PartDraft, Speed, SpeedRange, TrackDraft
+from ovm._railway import ASSUMED
+from railml._draft import KMH, CallDraft, Draft, PartDraft, Speed, SpeedRange, TrackDraft
 from railml._findings import Source
 from railml._options import Options
 

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from ovm import Direction, Place, Signal
-from railml._draft import ASSUMED, KMH, Draft, TrackDraft
+from ovm._railway import ASSUMED
+from railml._draft import KMH, Draft, TrackDraft
 from railml._options import Options
 
 LONG_BLOCK_M = 8000.0

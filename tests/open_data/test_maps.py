@@ -6,6 +6,7 @@ import pytest
 
 import railml
 from ovm import Chart, Direction
+from ovm._railway.kilometrage import Kilometrage
 from tests.open_data.files import Map, degrees, run_day, site_of, tracks_of, trains_of, write_feed
 
 ENDS = {"A": (500, 0), "B": (9500, 0)}
@@ -222,6 +223,16 @@ def test_mileage_follows_the_posts_that_agree(tmp_path):
         chart.node((east_m, 0), railway="milestone", **{"railway:position": position})
     for track in railml.read([chart.write(tmp_path / "map.osm")]).infrastructure.tracks.values():
         assert [pos_m + mileage_m for pos_m, mileage_m in track.mileage] == pytest.approx([60_000] * 6, abs=2)
+
+
+def test_mileage_jumps_between_the_posts_of_two_lines(tmp_path):
+    chart = double()
+    for east_m, position in ((2000, "58.0"), (3000, "57.0"), (6000, "101.0"), (7000, "102.0")):
+        chart.node((east_m, 0), railway="milestone", **{"railway:position": position})
+    infrastructure = railml.read([chart.write(tmp_path / "map.osm")]).infrastructure
+    for track in infrastructure.tracks:
+        kms = [Kilometrage(infrastructure).km(track, pos_m) for pos_m in (4400, 4600)]
+        assert kms == pytest.approx([55.6, 99.6], abs=0.01)
 
 
 def test_a_map_reads_alike_in_every_form(tmp_path):

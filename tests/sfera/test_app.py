@@ -19,7 +19,6 @@ from gateway._replay.comparison import Comparison, Tolerance
 from gateway._replay.replay import Replay
 from gateway._service import Access, Broker, stop
 from gateway._sfera import UPWARD, differences, sbb
-from gateway._sfera.kilometres import Kilometres
 from gateway._store.store import Store
 from ovm import Restriction
 from tests.gateway import overtaking
@@ -312,17 +311,6 @@ def test_a_restriction_has_its_kilometres():
     assert (cab.app.table.restrictions, cab.app.faults) == ([Span(12_000, 12_900, 90), Span(12_900, 13_500, 90)], [])
     assert all(row.km == pytest.approx(row.order / 1000, abs=0.002) for row in cab.app.table.rows)
     assert all(row.name for row in cab.app.table.rows if row.kind == "signal")
-
-
-def test_kilometres_follow_the_line_s_mileage_and_count_on_where_it_has_none():
-    railway = overtaking.railway()
-    path = railway.paths["1"]
-    tracks = dict(railway.infrastructure.tracks)
-    tracks["m_up"] = replace(
-        tracks["m_up"], mileage=((2000, 90_000), (10_000, 82_000), (10_000, 5000), (20_000, 15_000))
-    )
-    kilometres = Kilometres(replace(railway.infrastructure, tracks=tracks), path)
-    assert [kilometres.at(run_m) for run_m in (0, 8499, 8500, 30_000)] == [90.5, 82.001, 5.0, 26.5]
 
 
 def test_advice_lies_on_rows_around_the_train_and_stops_short_of_lower_limits():

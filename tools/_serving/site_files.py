@@ -34,6 +34,8 @@ class SiteFiles:
     def at(self, time_s: float) -> Timetable:
         site = self.site
         railway = site.railway_at(time_s)
+        # A country's kilometres take a moment to count, which no answer should wait for.
+        _ = railway._kilometrage
         earlier = self._railway
         self._railway = railway
         if earlier is not None and railway is not earlier:

@@ -17,8 +17,8 @@ from matplotlib.transforms import Affine2D, Bbox
 
 from gateway._site import Site, Stations
 from ovm import Railway, Track
+from ovm._railway import ASSUMED
 from railml import InputError
-from railml._draft import ASSUMED
 from railml._geo import RADIUS_M, Floats
 from tools._show.figure import BLUE, GREEN, ORANGE, save
 from tools._show.terminal import plain

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ovm import Plan, Railway
 from railml import InputError
-from tools._show.figure import BLUE, GREEN, GREY, ORANGE, save
+from tools._show.figure import BLUE, GREEN, GREY, ORANGE, mark_kilometres, save
 
 
 def draw_plan(railway: Railway, plan: Plan, clock: str, path: Path) -> None:
@@ -57,9 +57,8 @@ def _draw_windows(axes: Axes, railway: Railway, plan: Plan, key: str) -> None:
             run_km, (prediction.upper_s - plan.time_s) / 60, "--", color=colour, lw=1.1, label=f"{number}: upper bound"
         )
     _draw_targets(axes, plan, key, [target.run_m / 1000 for target in plan.targets[key]])
-    axes.set(
-        xlabel="km from its origin", xlim=(plan.predictions[key].run_m[0] / 1000 - 0.5, path.length_m / 1000 + 0.5)
-    )
+    mark_kilometres(axes, railway, key)
+    axes.set_xlim(plan.predictions[key].run_m[0] / 1000 - 0.5, path.length_m / 1000 + 0.5)
     axes.set_ylim(bottom=-1)
     axes.legend(loc="upper left", frameon=False, fontsize=9)
 

@@ -5,24 +5,31 @@ from typing import Any
 
 from gateway._site import Site
 from ovm import Conflict, Plan, Railway, Target
+from ovm._railway import Where, places_of
 from tools._input.states import States
 from tools._show.terminal import note, print_table, say
 
 
 def conflict_json(site: Site, railway: Railway, found: Conflict) -> dict[str, Any]:
+    where = _conflict_place(railway, found)
     return {
         "trains": [_number(railway, key) for key in (found.first, found.second)],
         "section": found.section,
+        "km": where.km,
+        "place": str(where),
         "start": site.iso(found.start_s),
         "end": site.iso(found.end_s),
     } | ({"why": found.why} if found.why else {})
 
 
 def plan_json(site: Site, railway: Railway, plan: Plan, cycle_s: float) -> dict[str, Any]:
-    def target(point: Target) -> dict[str, Any]:
+    def target(key: str, point: Target) -> dict[str, Any]:
+        where = places_of(railway).where(key, point.run_m)
         return {
             "kind": "mandatory" if point.mandatory else "restrictive",
             "run_m": round(point.run_m, 2),
+            "km": where.km,
+            "place": str(where),
             "time": site.iso(point.time_s),
             "time_bound": point.time_bound,
             "speed_kmh": round(point.speed_mps * 3.6, 2),
@@ -36,7 +43,9 @@ def plan_json(site: Site, railway: Railway, plan: Plan, cycle_s: float) -> dict[
         "cycle_s": cycle_s,
         "conflicts": [conflict_json(site, railway, found) for found in plan.conflicts],
         "unresolved": [conflict_json(site, railway, found) for found in plan.unresolved],
-        "targets": {railway.trains[key].number: list(map(target, points)) for key, points in plan.targets.items()},
+        "targets": {
+            railway.trains[key].number: [target(key, point) for point in points] for key, points in plan.targets.items()
+        },
     }
 
 
@@ -70,15 +79,14 @@ def print_plan(site: Site, railway: Railway, plan: Plan, cycle_s: float) -> None
             rows.append(
                 [
                     railway.trains[key].number,
-                    f"{target.run_m:.0f}",
-                    _landmark(railway, key, target.run_m),
+                    str(places_of(railway).where(key, target.run_m)),
                     when,
                     site.clock(target.time_s),
                     "mandatory" if target.mandatory else "binding" if target.binding else "",
                     f"{why}: {railway.trains[target.cause].number}" if target.cause else why,
                 ]
             )
-    print_table("Target points", ["Train", ">Run m", "Place", ">", "Time", "", "Reason"], rows)
+    print_table("Target points", ["Train", "Place", ">", "Time", "", "Reason"], rows)
     if unheard := [railway.trains[key].number for key in plan.predictions if key not in plan.targets]:
         say(f"Predicted, but not heard and so without targets: {', '.join(unheard)}")
 
@@ -87,11 +95,12 @@ def print_conflicts(site: Site, railway: Railway, title: str, conflicts: Sequenc
     why = any(found.why for found in conflicts)
     print_table(
         title,
-        ["First", "Second", "Section", "From", "To", *["Why"] * why],
+        ["First", "Second", "Place", "Section", "From", "To", *["Why"] * why],
         (
             [
                 _number(railway, found.first),
                 railway.trains[found.second].number,
+                str(_conflict_place(railway, found)),
                 found.section,
                 site.clock(found.start_s),
                 site.clock(found.end_s),
@@ -106,15 +115,6 @@ def _number(railway: Railway, key: str) -> str:
     return railway.trains[key].number if key else "closure"
 
 
-def _landmark(railway: Railway, key: str, run_m: float) -> str:
-    path = railway.paths[key]
-    for call, call_m in zip(railway.trains[key].calls, path.calls_m, strict=True):
-        if abs(call_m - run_m) < 1:
-            return railway.infrastructure.station_name(call.station)
-    for route in reversed(path.routes):
-        if route.signal and abs(route.distant_m - run_m) < 1:
-            return f"distant of {route.signal}"
-        if route.signal and abs(route.signal_m - run_m) < 1:
-            return f"signal {route.signal}"
-    place = path.place(run_m)
-    return f"{place.track} at {place.pos_m:.0f}"
+def _conflict_place(railway: Railway, found: Conflict) -> Where:
+    places = places_of(railway)
+    return places.where(found.second, places.entry_m(found.second, found.section))
