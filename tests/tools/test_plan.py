@@ -44,9 +44,7 @@ def test_the_follow_case(plan):
 
 def test_the_table_and_the_picture(plan, tmp_path):
     result = plan(None, None, "--plot", tmp_path / "plan.svg")
-    assert "distant of L_s8  not before  08:19:08" in " ".join(result.out.split()).replace(
-        "8 not before 0", "8  not before  0"
-    )
+    assert "42 distant of L_s8, km 8.0, after LA not before 08:19:08" in " ".join(result.out.split())
     assert "upper convex hull" in (tmp_path / "plan.svg").read_text()
 
 
