@@ -36,6 +36,11 @@ def test_check_finds_tight_times_and_conflicts(ovm, file):
     assert "Conflicts in the timetable" in ovm("check", line).out
 
 
+def test_check_says_when_each_train_leaves(ovm, file):
+    line = file(infrastructure(), timetable(part("2", call("B", "/08:05:00"), call("A", "08:20:00"))))
+    assert re.search(r"^Train +Leaves +From .*\n.*\n2 +08:05:00 +Bø +Älv ", ovm("check", line).out, re.MULTILINE)
+
+
 def test_check_covers_trains_that_do_not_run_on_the_day(ovm, file):
     never = '<operatingPeriod id="o"><operatingDay operatingCode="0000000"/></operatingPeriod>'
     lost = part(

@@ -93,7 +93,7 @@ def run(inputs: Sequence[str], plot: Path | None, near: str | None, as_json: boo
     if shares:
         print_table("Measured and assumed", ["", ">From the files", ">Assumed", ">Measured"], map(_share_row, shares))
     if report.rows:
-        columns = ["Train", "From", "To", ">km", ">Scheduled\nmin:s", ">Fastest\nmin:s", "Keeps its\ntimes"]
+        columns = ["Train", "Leaves", "From", "To", ">km", ">Scheduled\nmin:s", ">Fastest\nmin:s", "Keeps its\ntimes"]
         more = f" (the first {_SHOWN} of {len(report.rows)}, trouble first)" * (len(report.rows) > _SHOWN)
         print_table(
             f"Trains with a path{more}", columns, sorted(report.rows, key=lambda row: row[-1] == "yes")[:_SHOWN]
@@ -163,6 +163,7 @@ def _check_trains(site: Site, railways: Sequence[Railway], report: _Report) -> N
             report.rows.append(
                 [
                     train.number,
+                    site.clock(train.departure_s),
                     name(train.calls[0].station),
                     name(train.calls[-1].station),
                     f"{path.length_m / 1000:.1f}",
