@@ -6,8 +6,6 @@ from functools import partial
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
-from rich.console import Console
 
 from tools._commands.demo import demo_site
 from tools._commands.loading import scenario_of
@@ -19,6 +17,7 @@ from tools._options import Mode, Style, Surroundings
 from tools._report.charts import profiles
 from tools._report.runs import Tracing
 from tools._show.figure import save
+from tools._show.screen_picture import Screen, draw_screen, screen_of
 from tools._simulation import simulate
 
 _COLUMNS = 130
@@ -26,8 +25,7 @@ _ROWS = 48
 _AT_S = 79 * 60
 
 
-async def _monitor(url: str, token: str) -> Figure:
-    """A cell at a time, so that the picture does not depend on a viewer's fonts."""
+async def _monitor(url: str, token: str) -> Screen:
     app = Monitor(Client(url, token))
     async with app.run_test(size=(_COLUMNS, _ROWS)) as pilot:
         start_s = (await app.client.ask("/v1/clock", "PUT", {"paused": True}))["start_s"]
@@ -36,24 +34,7 @@ async def _monitor(url: str, token: str) -> Figure:
             await pilot.pause(0.5)
         await pilot.press("down")
         await pilot.pause(1.5)
-        lines = Console(width=_COLUMNS).render_lines(
-            app.screen._compositor.render_full_update(simplify=True), pad=False
-        )
-    figure = Figure((_COLUMNS * 0.08, _ROWS * 0.16))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, _COLUMNS), ylim=(_ROWS, 0))
-    axes.axis("off")
-    for row, line in enumerate(lines):
-        column = 0
-        for text, style, _ in (segment for segment in line if segment.style and not segment.control):
-            assert style is not None
-            ink, paper = (c.get_truecolor().hex if c else "#14171c" for c in (style.color, style.bgcolor))
-            ink, paper = (paper, ink) if style.reverse else (ink, paper)
-            axes.add_patch(Rectangle((column, row), len(text), 1, color=paper, linewidth=0.3))
-            for at, sign in enumerate(text, column):
-                font = {"family": ["DejaVu Sans Mono", "DejaVu Sans"], "weight": "bold" if style.bold else "normal"}
-                axes.text(at + 0.5, row + 0.78, sign, color=ink, size=9.6, ha="center", fontdict=font)
-            column += len(text)
-    return figure
+        return screen_of(app)
 
 
 def _demo() -> Figure:
@@ -69,5 +50,5 @@ def _demo() -> Figure:
 
 if __name__ == "__main__":
     with playing(partial(demonstration, "corridor")) as served:
-        save(asyncio.run(_monitor(*served)), Path(sys.argv[1], "monitor.png"))
+        draw_screen(asyncio.run(_monitor(*served)), Path(sys.argv[1], "monitor.png"))
     save(_demo(), Path(sys.argv[1], "demo.png"))
