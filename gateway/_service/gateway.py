@@ -126,6 +126,8 @@ class Gateway:
         self.settle(now_s, [])
         keys = dict.fromkeys(own.key for own in outcomes if own.key)
         self.forecasts.renew(keys, now_s)
+        if self.keeper is not None:
+            self.keeper.log([], keys, now_s)
         if (health := self.sources.get(delivery.source)) is not None:
             health.judge(outcomes)
             arrivals_s = (time_s for key in keys for time_s in self.forecasts.estimates[key].arrival_s[-1:].tolist())
@@ -261,6 +263,8 @@ class Gateway:
             self.regulator.see(events)
             if self.regulator.register.has_work:
                 self._regulating.ask()
+        if self.keeper is not None:
+            self.keeper.log(events, [*keys, *sorted(ground.unlinked)], now_s)
         self._save(events, keys)
         if now_s > self._tidied_s + _TIDY_S:
             self._tidied_s = now_s
@@ -295,8 +299,7 @@ class Gateway:
             Chore("recording", self.recording.recorder.close, self.faults).ask()
             self.recording = None
         if self.keeper is not None:
-            self.keeper.tidy(now_s)
-            self.keeper.store.close()
+            self.keeper.close(now_s)
 
     def _out(self, datagrams: list[Datagram], now_s: float) -> list[Datagram]:
         for data, address in datagrams:

@@ -1,9 +1,10 @@
 """Puts a ground into its state file as it goes along, and takes it out again after a restart."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from gateway._ground import FIRST_SFERA_UNIT, MAX_AHEAD_S, Event, Fix, Ground, Order, first_seen
+from gateway._logbook import KEPT_S, Logbook
 from gateway._service.chores import Chore
 from gateway._service.faults import Faults
 from gateway._service.forecasts import Forecasts
@@ -24,6 +25,8 @@ class Keeper:
         self.chore = Chore("state file", self._write, faults)
         self._ground = ground
         self._forecasts = forecasts
+        self._faults = faults
+        self._logbook = Logbook(ground, forecasts.published, store.keep_page)
         self._saved_lateness = ground.lateness
         self._prune_s: float | None = None
         self._spared_until_s = 0.0
@@ -55,6 +58,7 @@ class Keeper:
         self._forecasts.experience.restore(lessons)
         ground.lateness = self._saved_lateness = lateness_of(lessons)
         self._forecasts.renew(restore_observed(ground, store, now_s), now_s)
+        self._logbook.restore(store.pages(now_s - KEPT_S))
         return self._sessions(now_s)
 
     def _sessions(self, now_s: float) -> Sessions:
@@ -85,6 +89,17 @@ class Keeper:
                 self.store.mark(unit, now_s)
         self.chore.ask()
 
+    def log(self, events: Iterable[Event], keys: Iterable[str], now_s: float) -> None:
+        """Brings the logbook up to date with the events, and with what is new of some trains."""
+        self._in_logbook(lambda: self._logbook.note(events, keys, now_s))
+
+    def _in_logbook(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except Exception as error:
+            # Advice does not depend on the logbook, so it must not fail with it.
+            self._faults.begin("logbook", error)
+
     def save(self, events: list[Event], keys: Sequence[str], sessions: Mapping[str, Session | None]) -> None:
         """With the positions of some trains, which are stored along the timetable's path."""
         store = self.store
@@ -108,9 +123,16 @@ class Keeper:
         store.keep_lessons(lessons_of(self._ground.lateness, self._saved_lateness))
         self._saved_lateness = self._ground.lateness
         keep_observed(self._ground, store, now_s)
+        self._faults.end("logbook")
+        self._in_logbook(lambda: self._logbook.tidy(now_s))
         store.drop_old_marks()
         self._prune_s = now_s if now_s >= self._spared_until_s else None
         self.chore.ask()
+
+    def close(self, now_s: float) -> None:
+        self._in_logbook(lambda: self._logbook.close(now_s))
+        self.tidy(now_s)
+        self.store.close()
 
     def _write(self) -> None:
         self.store.write()

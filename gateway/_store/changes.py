@@ -19,6 +19,7 @@ KEYS = {
     "observed": ("key",),
     "cancelled": ("key",),
     "experience": ("what", "whose", "place"),
+    "logbook": ("day", "train"),
     "plans": ("time_s", "train", "day", "plan"),
     "actuals": ("train", "day", "category", "call", "station", "what"),
 }

@@ -51,6 +51,12 @@ MIGRATIONS = (
     CREATE TABLE ticket (ticket TEXT NOT NULL);
     INSERT INTO ticket VALUES (hex(randomblob(16)));
     """,
+    """
+    CREATE TABLE logbook (
+        day TEXT NOT NULL, train TEXT NOT NULL, time_s REAL NOT NULL, json TEXT NOT NULL, PRIMARY KEY (day, train)
+    );
+    CREATE INDEX logbook_by_time ON logbook (time_s);
+    """,
 )
 
 
@@ -84,6 +90,17 @@ def transaction(database: sqlite3.Connection, durable: bool) -> Iterator[None]:
         yield
 
 
+def version_of(database: sqlite3.Connection) -> int:
+    """0 for an empty database. Raises StateFileError for one that this OVM must leave alone."""
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    (owner,) = database.execute("PRAGMA application_id").fetchone()
+    if owner != APPLICATION_ID and (owner or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
+        raise StateFileError("it is another program's database; choose another name")
+    if version > len(MIGRATIONS):
+        raise StateFileError(f"it has version {version}, and this OVM reads {len(MIGRATIONS)}; use a newer OVM")
+    return int(version)
+
+
 def open_database(path: Path | str, connect: Connect = connect) -> sqlite3.Connection:
     """Each step of a migration happens whole or not at all. A file that is not ours is left as it is."""
     try:
@@ -91,13 +108,7 @@ def open_database(path: Path | str, connect: Connect = connect) -> sqlite3.Conne
     except sqlite3.Error as error:
         raise StateFileError(f"it cannot be opened: {error}; check that its folder exists") from error
     try:
-        (version,), (owner,) = (
-            database.execute(f"PRAGMA {name}").fetchone() for name in ("user_version", "application_id")
-        )
-        if owner != APPLICATION_ID and (owner or database.execute("SELECT 1 FROM sqlite_master").fetchone()):
-            raise StateFileError("it is another program's database; choose another name")
-        if version > len(MIGRATIONS):
-            raise StateFileError(f"it has version {version}, and this OVM reads {len(MIGRATIONS)}; use a newer OVM")
+        version = version_of(database)
         database.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             stamp = f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {number}"

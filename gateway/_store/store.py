@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from pydantic_core import from_json, to_json
 
 from gateway._ground import Event, Fix, NewPlan, Order, Passage, Succession
+from gateway._logbook import Page
 from gateway._sfera import Session
 from gateway._store.mirror import Mirror
 from gateway._store.schema import (
@@ -37,6 +38,7 @@ _POSITIONS_KEPT_S = 86_400.0
 _AGES = {
     "plans": "time_s",
     "actuals": "time_s",
+    "logbook": "time_s",
     "ratings": "time_s",
     "commands": "until_s",
     "alarms": "ended_s",
@@ -186,6 +188,12 @@ class Store:
                 writer.put("actuals", (*call, event.what, event.time_s, event.scheduled_s))
         for key, state in positions.items():
             writer.put("positions", (key, state.time_s, state.run_m, state.speed_mps, state.accuracy_m))
+
+    def pages(self, since_s: float) -> list[Page]:
+        return [Page(*row) for row in self.writer.rows("logbook", "time_s > ?", since_s)]
+
+    def keep_page(self, page: Page) -> None:
+        self.writer.put("logbook", page)
 
     def lessons(self) -> list[Lesson]:
         rows = self.writer.rows("experience")
