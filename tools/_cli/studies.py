@@ -136,6 +136,7 @@ def simulate(
     trace: TraceFile = None,
     record: Annotated[Path | None, Option(metavar="F.pcapng", help="Record the datagrams, for ovm replay.")] = None,
     report: ReportFile = None,
+    state: Annotated[Path | None, Option(metavar="F.db", help="Write a new state file, for ovm report.")] = None,
     seeds: Annotated[
         int | None, Option(metavar="N", min=1, max=10_000, help="Run N seeds from --seed on, and sum up.")
     ] = None,
@@ -155,9 +156,27 @@ def simulate(
         trace,
         record,
         report,
+        state,
         Study(seeds, workers, scheduler),
         as_json,
     )
+
+
+@app.command("report")
+def report_day(
+    inputs: Input,
+    state: Annotated[
+        Path, Option(metavar="F.db", help="The state file of ovm serve or ovm simulate. It is only read.")
+    ],
+    day: Annotated[
+        str | None, Option(metavar="YYYY-MM-DD", help="The service day. Without it, the newest in the file.")
+    ] = None,
+    html: Annotated[Path | None, Option(metavar="F.html", help="Write the report as one page.")] = None,
+    csv: Annotated[Path | None, Option(metavar="F.csv", help="Write a row for each train.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Report a day: punctuality, holds, following, forecasts and energy."""
+    run("report", inputs, state, day, html, csv, as_json)
 
 
 @app.command()

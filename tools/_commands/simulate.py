@@ -1,13 +1,16 @@
 """`ovm simulate`: a closed-loop run on a virtual clock."""
 
+import math
+import shlex
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 from das_emulator import World
 from das_emulator._scenario import idle_trains
 from gateway._site import Site
+from gateway._store import StateFileError, Store, open_database
 from ovm import Proposal, Railway, performance
 from railml import InputError
 from tools._commands.loading import require_trains, scenario_of, terms_of
@@ -32,6 +35,7 @@ def run(
     trace: Path | None,
     record: Path | None,
     report: Path | None,
+    state: Path | None,
     many: Study,
     as_json: bool,
 ) -> int:
@@ -41,8 +45,10 @@ def run(
         raise InputError("--workers and --scheduler share out seeds; add --seeds N")
     if many.seeds is not None and (trace or record or report):
         raise InputError("--trace, --record and --report are of one run; leave out --seeds, and choose it with --seed")
+    if state is not None:
+        _require_fit_for_state(state, mode, many)
     site = open_site(inputs)
-    keep_apart(site.files, (trace, record, report))
+    keep_apart(site.files, (trace, record, report, state))
     railway = site.model.railway([day := site.first_day()])
     require_trains(site, railway)
     for train in railway.trains.values():
@@ -57,7 +63,14 @@ def run(
         shared = Day(railway, terms, site.book, site.sfera._replace(schema=None))
         return study(shared, scenarios, many, left_out(site, idle_trains(railway, scenarios[0])), as_json)
     scenario = scenario_of(site, railway, mode, delays, seed, surroundings)
-    simulation = Simulation(railway, scenario, None, terms, accepts=True, book=site.book, sfera=site.sfera)
+    # A simulation leaves out the predictions unless somebody reads its plans, and the logbook needs them.
+    planned = None if state is None else lambda *_: None
+    simulation = Simulation(railway, scenario, planned, terms, accepts=True, book=site.book, sfera=site.sfera)
+    if state is not None:
+        try:
+            simulation.gateway.restore(Store(state, math.inf), simulation.world.time_s)
+        except StateFileError as error:
+            raise InputError(f"{state}: {error}") from error
     if record is not None:
         with writing(record):
             simulation.record(record, day)
@@ -66,6 +79,8 @@ def run(
         world = simulation.run(stepped)
     if fault := simulation.gateway.faults.get("recording"):
         raise InputError(f"{record}: cannot be written: {fault}; choose another place")
+    if fault := simulation.gateway.faults.get("state file"):
+        raise InputError(f"{state}: cannot be written: {fault}; choose another place")
     if report is not None and tracing is not None:
         from tools._report.page import write_report
 
@@ -78,8 +93,28 @@ def run(
         write_report(report, site, Path(site.name).name, about, runs)
     accepted = None if strategy is None else simulation.accepted
     title = f"Mode {mode.value}, seed {seed}: {conditions(scenario)}"
-    print_run(site, world, title, as_json, accepted, simulation.penalty)
+    penalty = simulation.penalty if state is None else _stored_penalty(site, state)
+    print_run(site, world, title, as_json, accepted, penalty)
+    if state is not None:
+        note(f"Wrote {state}. See the day with: ovm report {shlex.join([*inputs, '--state', str(state)])}")
     return verdict(world)
+
+
+def _require_fit_for_state(state: Path, mode: Mode, many: Study) -> None:
+    if mode not in (Mode.OVM, Mode.GROUND):
+        raise InputError(f"--state needs the ground, which --mode {mode.value} has not; use --mode ovm or ground")
+    if many.seeds is not None:
+        raise InputError("--state is of one run; leave out --seeds, and choose it with --seed")
+    if state.exists():
+        raise InputError(f"{state}: it exists, and a simulated day is never mixed with others; choose a new name")
+
+
+def _stored_penalty(site: Site, state: Path) -> float | None:
+    """The ratings have gone into the state file, which the gateway has closed."""
+    if site.book is None or site.book.regime is None:
+        return None
+    with closing(open_database(state)) as database:
+        return float(database.execute("SELECT total(penalty) FROM ratings").fetchone()[0])
 
 
 @contextmanager

@@ -1,1 +1,1 @@
-"""The run report: one HTML page that needs nothing else."""
+"""HTML pages that need nothing else: that of a run, and in `day` the report of a service day."""

@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from itertools import cycle
@@ -15,7 +16,8 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from ovm._railway import Corridor
+from ovm import Railway
+from ovm._railway import Corridor, km_text, places_of
 from tools._report.runs import Run, blocking_windows
 from tools._show.figure import BLUE, GREEN, GREY, ORANGE
 from tools._show.terminal import plain
@@ -24,6 +26,9 @@ _WIDTH = 11.0
 _TRAIN_COLOURS = (BLUE, ORANGE, GREEN, "#CC79A7", "#8C6D1F", "#56B4E9")
 _RUN_STYLES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, ":"))
 _MOST_POINTS = 600
+_MOST_POSTS = 14
+_STATION_KM = 1.5
+"""A station whose kilometres differ by more lies on two lines, and is given none."""
 
 
 def svg(figure: Figure) -> str:
@@ -85,9 +90,11 @@ def time_distance(run: Run, corridor: Corridor, period_s: tuple[float, float], z
             )
     stations = []
     room_m = -np.inf
+    kilometres = _kilometres(railway, corridor)
     for station, station_m in corridor.stations.items():
         if station_m >= room_m:
-            stations.append((station_m, plain(railway.infrastructure.station_name(station))[:24]))
+            name = plain(railway.infrastructure.station_name(station))[:24]
+            stations.append((station_m, f"{name}, {km_text(kilometres[station])}" if station in kilometres else name))
             room_m = station_m + corridor.length_m / 30
     axes.set_yticks(*zip(*stations, strict=True))
     axes.set(xlim=period_s, ylim=(corridor.length_m + 600, -600), xlabel="Time")
@@ -99,8 +106,19 @@ def time_distance(run: Run, corridor: Corridor, period_s: tuple[float, float], z
     return figure
 
 
+def _kilometres(railway: Railway, corridor: Corridor) -> dict[str, float]:
+    """The line kilometre of each station at which a train calls. Trains stop at either end, so it is the middle."""
+    places = places_of(railway)
+    found = defaultdict(list)
+    for key, train in {path: (key, railway.trains[key]) for key, path in railway.paths.items()}.values():
+        for call, run_m in zip(train.calls, railway.paths[key].calls_m, strict=True):
+            if call.station in corridor.stations:
+                found[call.station].append(places.km(key, run_m))
+    return {station: (min(own) + max(own)) / 2 for station, own in found.items() if max(own) - min(own) < _STATION_KM}
+
+
 def profiles(runs: Sequence[Run], key: str) -> Figure:
-    """Speed and cumulative energy over distance."""
+    """Speed and cumulative energy along a train's path, which is marked with the line's kilometres."""
     figure = Figure((_WIDTH, 5.6), layout="constrained")
     speed: Axes
     speed, energy = figure.subplots(2, sharex=True)
@@ -125,7 +143,9 @@ def profiles(runs: Sequence[Run], key: str) -> Figure:
         [km for km, _ in stops], [plain(name)[:18] for _, name in stops], fontsize=9, rotation=45 * (len(stops) > 8)
     )
     speed.set(ylabel="Speed, km/h", ylim=(0, None))
-    energy.set(ylabel="Traction energy, kWh", xlabel="Distance from the origin, km", ylim=(0, None))
+    energy.set(ylabel="Traction energy, kWh", xlabel="Line kilometre", ylim=(0, None))
+    posts = places_of(railway).posts(key, _MOST_POSTS)
+    energy.set_xticks([post.run_m / 1000 for post in posts], [f"{post.km:g}" for post in posts])
     energy.legend(loc="upper left", frameon=False)
     for axes in (speed, energy):
         axes.grid(color="#e4e4e4", linewidth=0.6)

@@ -1,6 +1,5 @@
-"""Puts the report together. Every name is escaped, and the page may load and run nothing."""
+"""The page of a simulation or a replay, in which runs are compared."""
 
-import html
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
@@ -9,8 +8,9 @@ from pathlib import Path
 from gateway._site import Site
 from ovm._railway import find_corridors
 from tools._report import charts
+from tools._report.markup import fold, table, text, write_page
 from tools._report.runs import Run, TrainRun
-from tools._show.terminal import minutes, note, plain, writing
+from tools._show.terminal import minutes
 
 _MOST_GRAPHS = 24
 _MOST_PROFILES = 8
@@ -23,33 +23,6 @@ _MEANINGS = {
     "ovm": "on-board advice with target points from OVM",
     "capture": "the trains' own reports; energy is estimated from their speeds",
 }
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1c2028; background: #fff }
-body { max-width: 1100px; margin: 2em auto; padding: 0 1em }
-h1 { margin-bottom: 0 } h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9e0 } p, td.note { color: #505866 }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums } .scroll { overflow-x: auto }
-th, td { padding: .25em .7em; text-align: right; white-space: nowrap }
-tbody tr:nth-child(odd) { background: #f3f5f8 }
-th:first-child, td:first-child { text-align: left } thead th { border-bottom: 1px solid #8a93a3 }
-th[colspan] { text-align: center }
-summary { cursor: pointer; font-weight: 600; margin: .4em 0 } svg { width: 100%; height: auto }
-details { break-inside: avoid }
-svg text { font-family: "DejaVu Sans", system-ui, sans-serif !important }
-"""
-
-
-def _text(text: object) -> str:
-    return html.escape(plain(str(text)))
-
-
-def _table(heads: Iterable[str], rows: Iterable[Iterable[object]], above: str = "") -> str:
-    head = "".join(f"<th>{_text(cell)}</th>" for cell in heads)
-    body = "\n".join(f"<tr>{''.join(f'<td>{_text(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    return f'<div class="scroll"><table><thead>{above}<tr>{head}</tr></thead><tbody>\n{body}</tbody></table></div>'
-
-
-def _fold(title: str, content: str, unfolded: bool) -> str:
-    return f"<details{' open' * unfolded}><summary>{_text(title)}</summary>{content}</details>"
 
 
 def _energy_kwh(trains: Iterable[TrainRun]) -> float:
@@ -86,8 +59,8 @@ def _totals(runs: Sequence[Run]) -> str:
         "Restrictive aspects",
         "Signal stops",
     ]
-    meanings = "<br>".join(f"<b>{_text(run.name)}</b>: {_MEANINGS.get(run.name, '')}" for run in runs)
-    return f"{_table(heads, rows)}<p>{meanings}</p>"
+    meanings = "<br>".join(f"<b>{text(run.name)}</b>: {_MEANINGS.get(run.name, '')}" for run in runs)
+    return f"{table(heads, rows)}<p>{meanings}</p>"
 
 
 def _graphs(site: Site, runs: Sequence[Run]) -> Iterator[str]:
@@ -109,7 +82,7 @@ def _graphs(site: Site, runs: Sequence[Run]) -> Iterator[str]:
     for number, (period_s, corridor, run) in enumerate(sheets[:_MOST_GRAPHS]):
         title = f"{corridor.name}, {site.clock(period_s[0])[:5]} to {site.clock(period_s[1])[:5]}: {run.name}"
         unfolded = number in (0, len(runs) - 1)
-        yield _fold(title, charts.svg(charts.time_distance(run, corridor, period_s, site.zone)), unfolded)
+        yield fold(title, charts.svg(charts.time_distance(run, corridor, period_s, site.zone)), unfolded)
     if len(sheets) > _MOST_GRAPHS:
         yield f"<p>These are the first {_MOST_GRAPHS} of {len(sheets)} graphs.</p>"
 
@@ -122,13 +95,13 @@ def _train_table(site: Site, runs: Sequence[Run], keys: Sequence[str]) -> str:
         return [minutes(train.delay_s, signed=True), f"{train.energy_kwh[-1]:.0f}", *counts]
 
     planned = runs[-1].railway.trains
-    above = f'<tr><th colspan="3"></th>{"".join(f"<th colspan=4>{_text(run.name)}</th>" for run in runs)}</tr>'
+    above = f'<tr><th colspan="3"></th>{"".join(f"<th colspan=4>{text(run.name)}</th>" for run in runs)}</tr>'
     rows = (
         [planned[key].number, site.clock(planned[key].departure_s), site.clock(planned[key].arrival_s)]
         + [cell for run in runs for cell in cells(run.trains.get(key))]
         for key in keys
     )
-    return _table(["Train", "Due out", "Due in", *["Delay", "kWh", "Aspects", "Stops"] * len(runs)], rows, above)
+    return table(["Train", "Due out", "Due in", *["Delay", "kWh", "Aspects", "Stops"] * len(runs)], rows, above)
 
 
 def _sections(site: Site, runs: Sequence[Run]) -> Iterator[str]:
@@ -145,7 +118,7 @@ def _sections(site: Site, runs: Sequence[Run]) -> Iterator[str]:
     if len(keys) > _MOST_PROFILES:
         yield f"<p>The {_MOST_PROFILES} trains whose energy {'differs most' if len(runs) > 1 else 'is highest'}.</p>"
     for number, key in enumerate(sorted(keys, key=interest, reverse=True)[:_MOST_PROFILES]):
-        yield _fold(f"Train {runs[-1].railway.trains[key].number}", charts.svg(charts.profiles(runs, key)), number == 0)
+        yield fold(f"Train {runs[-1].railway.trains[key].number}", charts.svg(charts.profiles(runs, key)), number == 0)
     yield "<h2>Time and distance</h2><p>Solid: the run. Dotted: the timetable. Shaded: the blocking windows "
     yield "needed. Where two on one track overlap, the second driver saw a restrictive aspect.</p>"
     yield from _graphs(site, runs)
@@ -160,14 +133,4 @@ def _sections(site: Site, runs: Sequence[Run]) -> Iterator[str]:
 
 def write_report(path: Path, site: Site, title: str, about: str, runs: Sequence[Run]) -> None:
     """The first run is the one that the others are compared with."""
-    parts = [
-        '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">""",
-        f'<meta name="viewport" content="width=device-width"><title>OVM: {_text(title)}</title><style>{_STYLE}</style>',
-        f"</head><body><h1>{_text(title)}</h1><p>{_text(about)} Times are in {site.zone.key}.</p>",
-        *_sections(site, runs),
-        "</body></html>\n",
-    ]
-    with writing(path) as file:
-        file.write("\n".join(parts))
-    note(f"Wrote {path}.")
+    write_page(path, title, [f"<p>{text(about)} Times are in {site.zone.key}.</p>", *_sections(site, runs)])

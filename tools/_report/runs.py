@@ -4,13 +4,15 @@ from array import array
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from das_emulator import World
 from gateway._ground import AT_STOP_M, Fix
-from ovm import GRAVITY_MPS2, Path, Railway, Train
+from gateway._logbook import Sample, work_j
+from ovm import Path, Railway, Train
 
 Floats = NDArray[np.float64]
 _EVERY_S = 2.0
@@ -86,7 +88,7 @@ class Tracing:
             path = railway.paths[key]
             time_s, run_m, speed_mps, _ = np.array(self._rows[key]).reshape(-1, 4).T
             run_m = np.maximum.accumulate(run_m)
-            work_kwh = _work_kwh(train, path, run_m, speed_mps)
+            work_kwh = _work_kwh(train, path, time_s, run_m, speed_mps)
             waiting = time_s[(run_m < AT_STOP_M) & (speed_mps == 0)]
             there = time_s[(run_m > path.length_m - AT_STOP_M) & ((speed_mps == 0) | (not train.calls[-1].stops))]
             trains[key] = TrainRun(
@@ -101,18 +103,10 @@ class Tracing:
         return Run(name, railway, trains, estimated=True)
 
 
-def _work_kwh(train: Train, path: Path, run_m: Floats, speed_mps: Floats) -> Floats:
+def _work_kwh(train: Train, path: Path, time_s: Floats, run_m: Floats, speed_mps: Floats) -> Floats:
     """From each report to the next."""
-    edges_m, rises = np.array([*path.climbs, (path.length_m + 1000, 0)]).T
-    heights_m = np.interp(run_m, edges_m, np.append(0, np.cumsum(np.diff(edges_m) * rises[:-1] / 1000)))
-    left = np.searchsorted(path.calls_m, (run_m[1:] + run_m[:-1]) / 2).clip(1) - 1
-    work_j = np.zeros(len(run_m) - 1)
-    for stock in set(train.formations):
-        held_j = stock.mass_kg * (stock.rotating_mass_factor * speed_mps**2 / 2 + GRAVITY_MPS2 * heights_m)
-        drag_n = np.interp((speed_mps[1:] + speed_mps[:-1]) / 2, *np.array(stock.resistance).T)
-        is_own = np.array([own == stock for own in train.formations])[left.clip(max=len(train.calls) - 1)]
-        work_j += is_own * (np.diff(held_j) + drag_n * np.diff(run_m)).clip(0)
-    return work_j / 3.6e6
+    samples = map(Sample, time_s.tolist(), run_m.tolist(), speed_mps.tolist())
+    return np.array([max(work_j(train, path, *step), 0.0) / 3.6e6 for step in pairwise(samples)])
 
 
 def blocking_windows(railway: Railway, run: TrainRun) -> Floats:
