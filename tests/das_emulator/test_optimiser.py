@@ -12,6 +12,7 @@ SPEEDS = np.arange(0, 45, TABLE_MPS)
 
 
 def simple(drag=0.0, regeneration=0.0):
+    """Give it floats. For an int, numba would compile the optimiser a second time."""
     ones = np.ones(len(SPEEDS))
     return Traction(0.5 * ones, drag * (0.02 + 6e-5 * SPEEDS**2), 9 * ones, 9 * ones, 0.5, 1.0, regeneration)
 
@@ -45,7 +46,7 @@ def test_braking_begins_at_the_speed_that_optimal_control_gives():
 @pytest.mark.parametrize("seed", range(25))
 def test_gates_that_some_run_meets_are_met_with_no_more_energy(seed):
     random = Random(seed)
-    train, phase = simple(1.0, random.choice([0, 0.6])), random.uniform(0, 6)
+    train, phase = simple(1.0, random.choice([0.0, 0.6])), random.uniform(0, 6)
     way = line(slopes=lambda run_m: 0.08 * np.sin(run_m / 900 + phase), step_m=100)
     limits = np.where(way.run_m < random.randrange(2000, 8000), random.uniform(8, 30), random.uniform(8, 30))
     known = best_profile(train, way._replace(limit_mps=limits), 0)
