@@ -1,28 +1,37 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+# The packages of one extra. `pip install -e '.[test]'` would also remove and rebuild OVM, while other jobs use it.
+EXTRA = $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$1"])')
+KERNEL_SOURCES := $(shell find ovm das_emulator -name '*.py')
 
-.PHONY: demo test cycle-kernels search-kernels sumo lint figures recording scenarios clean
+# pip would byte-compile every module. Python does it for the few that are used, once, if it may keep the result.
+unexport PYTHONDONTWRITEBYTECODE
+# The tests start hundreds of processes. None has a large matrix, and the idle threads of OpenBLAS spin.
+test quick ready: export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test quick ready sumo lint figures recording scenarios clean
 
 demo: .venv/product
 	@$(BIN)/ovm demo
 
-# The kernels are compiled first, or each test process would do it. Some tests mostly wait, so three suit two cores.
-test: .venv/tests
-	$(MAKE) --no-print-directory -j3 lint cycle-kernels search-kernels
+# Some tests mostly wait, so three processes suit two cores.
+test:
+	$(MAKE) --no-print-directory -j3 ready
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
-cycle-kernels: .venv/product
-	$(BIN)/python -c 'from ovm._compiled import load_all; load_all()'
-	$(BIN)/ovm demo --json >/dev/null
+# tests/quick.py says which tests these are.
+quick: .venv/tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pytest -q -n 2 --dist worksteal --quick -rfE --durations=3 --durations-min=2
 
-search-kernels: .venv/product
-	$(BIN)/python -c 'from ovm._dispatch import compile_proposals; compile_proposals()'
+# The kernels are compiled before the tests, or each test process would do it.
+ready: .venv/cycle-kernels .venv/search-kernels lint
 
-# Eclipse SUMO as an outside witness. It takes 770 MB.
-sumo: .venv/tests
-	$(INSTALL) -e '.[sumo]'
-	$(BIN)/pytest -q -s tests/sumo
+# Eclipse SUMO as an outside witness. It takes 1 GB. Once it is installed, `make test` runs the witness too.
+sumo: .venv/sumo
+	OVM_REQUIRE_SUMO=1 $(BIN)/pytest -q -s tests/sumo
 	$(BIN)/ovm bench emulator
 
 lint: .venv/tests
@@ -54,9 +63,22 @@ $(BIN)/python:
 	$(INSTALL) -e .
 	@touch $@
 
-.venv/tests: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e '.[test]'
-	@touch $@ .venv/product
+.venv/tests: .venv/product
+	$(INSTALL) $(call EXTRA,test)
+	@touch $@
+
+.venv/sumo: .venv/tests
+	$(INSTALL) $(call EXTRA,sumo)
+	@touch $@
+
+.venv/cycle-kernels: .venv/product $(KERNEL_SOURCES)
+	$(BIN)/python -c 'from ovm._compiled import load_all; load_all()'
+	$(BIN)/ovm demo --json >/dev/null
+	@touch $@
+
+.venv/search-kernels: .venv/product $(KERNEL_SOURCES)
+	$(BIN)/python -c 'from ovm._dispatch import compile_proposals; compile_proposals()'
+	@touch $@
 
 clean:
 	rm -rf .venv build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache .import_linter_cache

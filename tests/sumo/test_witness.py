@@ -1,5 +1,6 @@
 """`make sumo` installs SUMO and runs these, and prints the figures."""
 
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,9 @@ from tools._options import Demo
 from tools._report.runs import Tracing
 from tools._simulation import simulate
 
-pytest.importorskip("libsumo", reason="needs SUMO: make sumo")
+# Where SUMO is required, as in CI, the import below fails the run if SUMO is missing or broken.
+if not os.environ.get("OVM_REQUIRE_SUMO"):
+    pytest.importorskip("libsumo", reason="needs SUMO: make sumo")
 
 from tests.sumo.bridge import run_in_sumo
 
