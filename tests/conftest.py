@@ -12,6 +12,20 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="leave out the tests that take long; see tests/quick.py")
+
+
+def pytest_configure(config):
+    if config.getoption("--quick"):
+        config.pluginmanager.import_plugin("tests.quick")
+
+
+def pytest_collection_modifyitems(items):
+    """The tests that wait come first. One process then waits through them all, while the others use the cores."""
+    items.sort(key=lambda item: item.get_closest_marker("waits") is None)
+
+
 @pytest.fixture(scope="session")
 def cases():
     return Path(__file__).parent / "cases"

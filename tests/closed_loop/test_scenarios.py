@@ -12,6 +12,7 @@ from tools._commands.demo import demo_site, express_of
 from tools._simulation import simulate
 
 
+@pytest.mark.quick
 def test_the_demo_meets_the_published_saving(ovm):
     result = ovm("demo", "--json").json
     alone, das, advised = (result[mode]["trains"][1] for mode in ("unassisted", "das", "ovm"))

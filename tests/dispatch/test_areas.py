@@ -29,6 +29,7 @@ def cost(problem, schedule):
 
 
 @pytest.mark.parametrize("count", [2, 4, 16])
+@pytest.mark.slow
 def test_areas_together_are_free_of_conflicts_and_as_good_as_one_search(country, count):
     problem, start = country
     coordinator, single = Coordinator(problem, start, partition(problem, count=count)), Search(problem.model, 1)
@@ -57,6 +58,7 @@ def test_areas_that_contradict_each_other_are_made_to_fit():
     assert (fault(problem.trains, coordinator.schedule()), coordinator.schedule().cost) == (None, 405)
 
 
+@pytest.mark.slow
 def test_an_area_without_an_answer_keeps_its_order_while_the_others_improve(country):
     problem, start = country
     costs = []

@@ -1,5 +1,7 @@
 import json
 
+import pytest
+
 from ovm._dispatch.model.audit import fault
 from ovm._dispatch.model.operations import Schedule
 from tests.dispatch.problems import generated
@@ -22,6 +24,7 @@ def test_the_generated_timetable_has_overtakings_and_no_conflict():
     assert overtakings >= 10
 
 
+@pytest.mark.slow
 def test_rescheduling_by_rules_beats_the_timetable_order(ovm):
     rows = json.loads(ovm("bench", "rescheduling", "--scale", 0.2, "--json").out)["cases"]
     delays = {row["strategy"]: row["weighted_delay_s"] for row in rows}

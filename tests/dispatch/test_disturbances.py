@@ -12,6 +12,8 @@ from ovm._dispatch.proposals.terms import Measures
 from tools._bench.traffic import LATEST_S, reports, trajectories
 from tools._generate.country import NOON_S, country
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def noon():

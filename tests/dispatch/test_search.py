@@ -65,6 +65,7 @@ def brute_force(problem):
 
 
 @pytest.mark.parametrize("seed", range(20))
+@pytest.mark.slow
 def test_the_search_finds_the_brute_force_optimum(ovm, tmp_path, seed):
     (file := tmp_path / "problem.json").write_text(json.dumps(problem := generated(seed)))
     assert solved(ovm, file, tmp_path, 2) == brute_force(problem)
@@ -83,6 +84,7 @@ def searched(model, rounds):
 
 
 @pytest.mark.parametrize("seed", range(30))
+@pytest.mark.slow
 def test_tangled_problems_get_schedules_that_pass_the_checker(tmp_path, seed):
     model = model_of(problem := tangled(seed), tmp_path)
     for rounds in (0, 20, 500):

@@ -20,6 +20,7 @@ def here(tmp_path, monkeypatch):
     return tmp_path
 
 
+@pytest.mark.slow
 def test_a_feed_alone_goes_from_init_to_advice(ovm, here):
     write_feed(here / "feed", TRIPS, calendar=[WEEKS, "all,1,1,1,1,1,1,1,20200101,20200614"])
     assert ovm("init", "feed", "--timezone", "Asia/Tokyo").status == 0

@@ -170,6 +170,7 @@ def test_a_mistake_in_a_line_is_named(tmp_path, keys, message):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.slow
 def test_any_tree_of_lines_carries_its_timetable(tmp_path, seed):
     random = Random(seed)
     stops, parents, bearings = {"0": (0.0, 0.0)}, {}, {"0": 0.0}

@@ -14,6 +14,7 @@ ODD = (0.0, -1.0, 1e-9, 0.19, 400.0, 1e9, -1e9, 1e300, -1e300, math.inf, -math.i
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
 def test_every_cycle_ends_and_gives_the_sound_trains_their_next_stop(kind):
     rng = random.Random(kind)
     railway = generate(kind, 5, trains=5, gap_s=(60, 120))

@@ -66,6 +66,7 @@ def test_a_capture_is_rated_as_the_live_run_was_and_only_once(ovm, cases, tmp_pa
     assert day.delays_s["7001"] == pytest.approx(400, abs=15)
 
 
+@pytest.mark.slow
 def test_a_stopped_tuning_goes_on_to_the_same_end_and_can_be_approved_and_undone(ovm, monkeypatch):
     site, calls = mixed(), []
     with closing(open_database("state.db")) as database:

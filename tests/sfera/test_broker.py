@@ -24,6 +24,7 @@ def until(holds, seconds=60):
     raise TimeoutError
 
 
+@pytest.mark.waits
 def test_the_demo_with_the_express_on_sfera_survives_a_restart_of_the_broker(ovm, tmp_path, capsys):
     modes = ovm("demo", "--json").json
     alone_kwh, udp_kwh = (modes[mode]["trains"][1]["energy_kwh"] for mode in ("unassisted", "ovm"))

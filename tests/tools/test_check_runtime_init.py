@@ -80,6 +80,7 @@ def test_runtime_and_its_conditions(ovm):
 
 
 @pytest.mark.parametrize(("suffix", "magic"), [("svg", b"<?xml"), ("png", b"\x89PNG")])
+@pytest.mark.slow
 def test_the_diagram(ovm, tmp_path, suffix, magic):
     result = ovm("runtime", "paderborn-warburg", "--train", "regional", "--plot", tmp_path / f"run.{suffix}")
     assert "Willebadessen" in result.out

@@ -93,6 +93,7 @@ def test_over_udp(tmp_path):
         assert "12 passed, 0 failed" in process.communicate(timeout=60)[0]
 
 
+@pytest.mark.waits
 def test_the_guides_unit_gets_its_advice_from_a_real_gateway(cases):
     with serving(cases / "follow.toml", "--now", "08:15", "--rate", 0, "--cycle", 0.1) as gateway:
         with socket.socket(type=socket.SOCK_DGRAM) as slow:

@@ -13,6 +13,8 @@ from gateway._store import store
 from tools._faults import Kind, run_day, script_of
 from tools._faults.day import day_of
 
+pytestmark = pytest.mark.slow
+
 
 def seeds_with(*kinds):
     """Those whose first spell has these faults."""

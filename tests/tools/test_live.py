@@ -37,6 +37,7 @@ def test_the_follow_case_over_udp(cases):
         assert gateway.process.wait(30) == 0
 
 
+@pytest.mark.waits
 def test_the_demo_as_two_processes(ovm):
     offline = ovm("simulate", "paderborn-warburg", "--json").json["trains"][1]
     with serving("paderborn-warburg", "--now", "07:50", "--rate", "100") as gateway:
@@ -47,6 +48,7 @@ def test_the_demo_as_two_processes(ovm):
     assert express["energy_kwh"] < 1.25 * offline["energy_kwh"]
 
 
+@pytest.mark.waits
 def test_an_emulator_that_is_stopped_gives_its_figures_so_far(tmp_path):
     trace = tmp_path / "trace.csv"
     with serving("paderborn-warburg", "--now", "08:10") as gateway:
@@ -68,6 +70,7 @@ def test_an_emulator_that_is_stopped_gives_its_figures_so_far(tmp_path):
     assert (emulator.returncode, first["finished"], first["energy_kwh"] > 0) == (130, False, True)
 
 
+@pytest.mark.waits
 def test_an_emulator_says_when_the_control_port_is_not_there(ovm):
     with socket.socket() as deaf, serving("paderborn-warburg", "--now", "07:50") as gateway:
         deaf.bind(("127.0.0.1", 0))

@@ -54,6 +54,7 @@ def test_observations_are_recorded_so_that_replay_stays_exact(ovm, tmp_path):
     assert result["identical"] == result["recorded"] == result["sent"] > 400
 
 
+@pytest.mark.slow
 def test_a_capture_by_tcpdump_is_checked_without_our_notes(ovm, demo, tmp_path):
     found, _ = packets(gzip.decompress(demo.read_bytes()))
     frames = [bytes(12) + b"\x08\0" + raw_ip(*packet.udp[:3]) for packet in found]

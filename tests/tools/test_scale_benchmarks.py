@@ -1,6 +1,10 @@
 """They run, at a small size. What they measure is not judged here."""
 
+import pytest
+
 from tools._bench.cycle import _country
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_cycle_on_a_country_equals_the_plain_algorithm(tmp_path):
