@@ -109,7 +109,8 @@ class Logbook:
 
     def _opened(self, train: Train, now_s: float) -> _Open:
         if (own := self._open.get(train.key)) is None:
-            page = self._pages.get(train.key)
+            # A page that cannot be read is a fault once, and the train then begins a new entry.
+            page = self._pages.pop(train.key, None)
             entry = Entry(origin=train.calls[0].station) if page is None else page.entry()
             # Its first page is due at once, so that a report knows of the train.
             own = self._open[train.key] = _Open(entry=entry, train=train, path=None, saved_s=now_s - _SAVE_EVERY_S)
@@ -186,7 +187,8 @@ class Logbook:
         if before is not None and (state.observed or not _follows(before, after)):
             before = None
         if before is not None:
-            after = after._replace(run_m=max(after.run_m, before.run_m))
+            if after.run_m < before.run_m:
+                after = after._replace(run_m=before.run_m)
             done_j = work_j(own.train, path, before, after)
             entry.traction_j += max(done_j, 0.0)
             entry.braking_j += max(-done_j, 0.0)

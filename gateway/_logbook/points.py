@@ -10,7 +10,9 @@ A train that follows another is held at signal after signal. Each hold counts on
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -27,6 +29,7 @@ _SAME_M = 30.0
 _PAST_M = 20.0
 _STANDING_MPS = 0.2
 _LEAST_HELD_S = 1.0
+_RUN_M = attrgetter("run_m")
 _KINDS: dict[str | None, TargetKind] = {None: "arrival", "lower": "hold", "upper": "deadline"}
 
 
@@ -39,8 +42,9 @@ class Outlook:
         self._prediction = prediction
         self._booked: Booked | None = None
 
-    def fastest_s(self, run_m: float) -> float:
-        return float(np.interp(run_m, self._prediction.run_m, self._prediction.fastest_s))
+    def fastest_s(self, places_m: Sequence[float]) -> list[float]:
+        """From where the train is, flat out and without dwells."""
+        return list(np.interp(places_m, self._prediction.run_m, self._prediction.fastest_s).tolist())
 
     def soonest_s(self, run_m: float) -> float:
         """With all its holds. It is infinite for a place that is no longer ahead."""
@@ -56,11 +60,12 @@ class Outlook:
         offset_s = prediction.lower_s.item(0) - prediction.fastest_s.item(0)
         for call, stop_m in zip(self._train.calls, self._path.calls_m, strict=True):
             if call.stops and from_m - _SAME_M <= stop_m <= run_m + _SAME_M:
-                fastest_s = self.fastest_s(stop_m)
+                (fastest_s,) = self.fastest_s([stop_m])
                 ready_s = offset_s + fastest_s + call.min_dwell_s
                 offset_s = max(ready_s, now_s, call.departure_s or 0.0, call.not_before_s or 0.0) - fastest_s
         self._booked = self._booked or Booked(self._train, self._path)
-        return max(offset_s + self.fastest_s(run_m), self._booked.read(run_m).due_s, now_s)
+        (fastest_s,) = self.fastest_s([run_m])
+        return max(offset_s + fastest_s, self._booked.read(run_m).due_s, now_s)
 
 
 def take_targets(entry: Entry, targets: Sequence[Target], outlook: Outlook | None, now_s: float) -> None:
@@ -68,10 +73,7 @@ def take_targets(entry: Entry, targets: Sequence[Target], outlook: Outlook | Non
     unmatched = list(entry.points)
     for target in targets:
         kind = _KINDS[target.time_bound]
-        near = (own for own in unmatched if own.kind == kind and abs(own.run_m - target.run_m) <= _SAME_M)
-        if (point := next(near, None)) is not None:
-            unmatched.remove(point)
-        else:
+        if (point := _take_same(unmatched, kind, target.run_m)) is None:
             point = Point(kind=kind, run_m=target.run_m, asked=[], free_s=target.time_s)
             if kind == "hold" and outlook is not None:
                 point.free_s = outlook.free_s(target.run_m, now_s)
@@ -83,11 +85,22 @@ def take_targets(entry: Entry, targets: Sequence[Target], outlook: Outlook | Non
             # A hold also goes when the train has lost its time. One that was lifted early has cost only so much.
             if point.kind == "hold" and outlook is not None:
                 point.until_s = min(point.until_s, outlook.soonest_s(point.run_m))
-    entry.points.sort(key=lambda point: point.run_m)
+    entry.points.sort(key=_RUN_M)
     # Fastest times count from where the train is, so all must come from one prediction.
-    for point in entry.points:
-        if point.kind == "hold" and outlook is not None:
-            point.fastest_s = outlook.fastest_s(point.run_m)
+    if outlook is not None:
+        fastest_s = outlook.fastest_s([point.run_m for point in entry.points])
+        for point, own_s in zip(entry.points, fastest_s, strict=True):
+            point.fastest_s = own_s
+
+
+def _take_same(points: list[Point], kind: TargetKind, run_m: float) -> Point | None:
+    """Out of points in running order."""
+    for index in range(bisect_left(points, run_m - _SAME_M, key=_RUN_M), len(points)):
+        if points[index].run_m > run_m + _SAME_M:
+            break
+        if points[index].kind == kind:
+            return points.pop(index)
+    return None
 
 
 def _ask(point: Point, target: Target, now_s: float) -> None:
@@ -160,10 +173,11 @@ def _judge(entry: Entry, point: Point, actual_s: float) -> None:
 
 
 def _serve(entry: Entry, path: Path, point: Point, until_s: float) -> None:
-    for later in entry.points:
-        later.free_s = max(later.free_s, until_s + later.fastest_s - point.fastest_s)
+    # Under moving block each point adds very little, which is then left for a later point to count.
     if (held_s := until_s - point.free_s) < _LEAST_HELD_S:
         return
+    for later in entry.points:
+        later.free_s = max(later.free_s, until_s + later.fastest_s - point.fastest_s)
     hold = Hold(
         run_m=point.run_m,
         place=path.place(point.run_m),

@@ -8,6 +8,7 @@ _TEXTS = {
     "broker": "the SFERA broker cannot be used",
     "forecast": "a forecast cannot be made",
     "listener": "an event could not be passed on",
+    "logbook": "the figures for the report cannot be kept",
     "timetable": "the trains of another day cannot be made",
 }
 

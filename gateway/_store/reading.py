@@ -1,5 +1,6 @@
 """Reads one service day from a state file of any version, without changing the file or making one beside it."""
 
+import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
@@ -16,6 +17,7 @@ from ovm import Call
 
 _PATIENCE_S = 5.0
 _TRIES = 3
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _RUN_S = 3 * 86_400.0
 """All plans of a service day lie within this time of its other rows."""
 _OF_DAY = "(day = :day OR (day > :day || '#' AND day < :day || '$'))"
@@ -34,7 +36,7 @@ class Actual(NamedTuple):
 class StoredDay:
     """Trains are named by their keys. `days` are all that the file has trains of, and `newest_s` is its last news.
 
-    `with_plans` and `observed` say how the trains were known that have no entry, since an older gateway ran them.
+    `with_unit` and `observed` say how the trains were known that have no entry, since an older gateway ran them.
     """
 
     version: int
@@ -43,7 +45,7 @@ class StoredDay:
     newest_s: float
     entries: dict[str, Entry]
     actuals: dict[str, list[Actual]]
-    with_plans: set[str]
+    with_unit: set[str]
     observed: set[str]
     cancelled: set[str]
     diversions: dict[str, tuple[Call, ...]]
@@ -121,7 +123,7 @@ class _Reader:
             newest_s=max([*filter(None, newest), *positions.values()], default=0.0),
             entries=entries,
             actuals=actuals,
-            with_plans=self._with_plans(day, unlogged_s),
+            with_unit=self._with_plans(day, unlogged_s) | heard.keys(),
             observed={key for (key,) in self._rows("observed", "key") if _day_of(key) == day},
             cancelled={key for (key,) in self._rows("cancelled", "key") if _day_of(key) == day},
             diversions={key: calls.validate_json(text) for key, text in self._rows("diversions", "key, json")},
@@ -132,7 +134,7 @@ class _Reader:
         """A day of which a feed has only cancelled trains has not been run."""
         days = {day for (day,) in self._rows("actuals", "DISTINCT day")}
         days |= {day for (day,) in self._rows("logbook", "DISTINCT day", "instr(json, '\"sources\":[')")}
-        return sorted({*(day.partition("#")[0] for day in days), *(_day_of(key) for key in keys if "@" in key)} - {""})
+        return sorted(filter(_DATE.fullmatch, {_day_of(own) for own in (*days, *keys)}))
 
     def _with_plans(self, day: str, around_s: list[float]) -> set[str]:
         if not around_s:

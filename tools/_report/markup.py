@@ -13,7 +13,8 @@ h1 { margin-bottom: 0 } h2 { margin-top: 1.8em; border-bottom: 1px solid #d5d9e0
 table { border-collapse: collapse; font-variant-numeric: tabular-nums } .scroll { overflow-x: auto }
 th, td { padding: .25em .7em; text-align: right; white-space: nowrap }
 tbody tr:nth-child(odd) { background: #f3f5f8 }
-th:first-child, td:first-child { text-align: left } thead th { border-bottom: 1px solid #8a93a3 }
+th:first-child, td:first-child { text-align: left }
+thead th { border-bottom: 1px solid #8a93a3; white-space: normal; vertical-align: bottom }
 th[colspan] { text-align: center }
 summary { cursor: pointer; font-weight: 600; margin: .4em 0 } svg { width: 100%; height: auto }
 details { break-inside: avoid }

@@ -44,6 +44,7 @@ def arrivals_by_hour(totals: Totals, zone: ZoneInfo) -> Figure:
     axes.set_xticks(ticks, [clock(midnight_s + hour * _HOUR_S, totals.day, zone) for hour in ticks])
     margin = max(6 - len(hours), 0) / 2 + 0.1
     axes.set(ylabel="Arrivals at stops", xlim=(hours.start - margin, hours.stop + margin))
+    axes.set_ylim(0, 1.08 * max(map(len, is_punctual.values())))
     axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
     return figure

@@ -11,7 +11,7 @@ from tools._report.charts import svg
 from tools._report.day import charts, wording
 from tools._report.day.clock import clock
 from tools._report.day.totals import Punctuality, Totals, punctuality, summed
-from tools._report.day.trains import LEAST_HOLD_S, Held, TrainDay
+from tools._report.day.trains import APPROACH_M, LEAST_HOLD_S, Held, TrainDay
 from tools._report.day.wording import duration, percent
 from tools._report.markup import fold, table, text, write_page
 from tools._show.terminal import minutes
@@ -43,7 +43,8 @@ def write_day_page(path: Path, site: Site, name: str, totals: Totals, notes: Seq
         *_following(totals),
         *_forecasts(totals),
         *_energy(totals, site),
-        "<h2>Each train</h2><p>A dash means that the figure is not known. Times are in min:s.</p>",
+        "<h2>Each train</h2><p>A dash means that the figure is not known. Delays and holds are in min:s. A delay in ",
+        "brackets is that where the train was last seen, since its arrival was not.</p>",
         _train_table(totals, zone),
     ]
     write_page(path, f"{name}, service day {totals.day}", parts)
@@ -94,7 +95,8 @@ def _punctuality(totals: Totals, zone: ZoneInfo) -> Iterator[str]:
     yield _method(
         "Each arrival is estimated from the train's reports just before and after it, and compared with the timetable. "
         f"It is punctual if it is at most {duration(totals.punctual_s)} late. An early arrival counts as no delay. "
-        "A train that was turned short is timed where it ended.",
+        "A train that was turned short is timed where it ended. A train that a feed last showed within "
+        f"{APPROACH_M / 1000:g} km of its destination is taken to have arrived with the delay that it had there.",
         "Cancelled trains, and arrivals that nobody reported, are left out and do not count as late. Times from a "
         "feed are less exact than those from a unit. The figures do not show how punctual the day would have been "
         "without advice.",
@@ -139,7 +141,8 @@ def _holds(totals: Totals, zone: ZoneInfo) -> Iterator[str]:
         "loses that time by running slower, and need not stop. A hold's length is how much later the train had to "
         "pass than it otherwise could have, or than its timetable says if that is later. Holds in a row for one cause "
         f"count as one, at the place that cost most. Those under {LEAST_HOLD_S:g} s are left out.",
-        "A hold is not a cost of the advice: without it, the train would as a rule have met a signal at caution or at "
+        "A hold need not end as delay, since recovery time may take it up. "
+        "Nor is it a cost of the advice: without it, the train would as a rule have met a signal at caution or at "
         "stop. Waits that only the signals imposed are not counted, which includes all waits of trains without a unit. "
         "The cause is the train that was in the way, which may itself have been held. It is not a finding of fault.",
     )
@@ -159,7 +162,8 @@ def _following(totals: Totals) -> Iterator[str]:
         f"does. The point is kept if the train is at most {KEPT_WITHIN_S:g} s off. Passing later than a hold asks is "
         "not a miss, and nor is passing sooner where the train was to make way.",
         "A miss may be due to a signal, a long stop, a weak train or a gap in the radio as well as to the driver. "
-        "A driver who ignores the advice also keeps some target points. So this is no measure of a person.",
+        "A driver who ignores the advice also keeps most target points, above all the arrivals, so the holds say most. "
+        "This is no measure of a person.",
     )
 
 
@@ -217,6 +221,7 @@ def _train_table(totals: Totals, zone: ZoneInfo) -> str:
     def row(train: TrainDay) -> list[object]:
         keeping = summed(train.keeping.values())
         energy = train.energy
+        delay = minutes(train.last_timed and train.last_timed.delay_s, signed=True)
         is_part = energy is not None and energy.metered_m < 0.95 * (train.length_m or 0.0)
         return [
             train.number,
@@ -225,7 +230,7 @@ def _train_table(totals: Totals, zone: ZoneInfo) -> str:
             clock(train.booked.departure_s if train.booked else None, totals.day, zone),
             minutes(train.departure and train.departure.delay_s, signed=True),
             clock(train.booked.arrival_s if train.booked else None, totals.day, zone),
-            minutes(train.arrival and train.arrival.delay_s, signed=True),
+            f"({delay})" if train.last_timed and (train.is_inferred or not train.arrival) else delay,
             None if train.holds is None else minutes(sum(hold.held_s for hold in train.holds)),
             minutes(caused_s.get(train.key, 0.0 if train.is_seen and train.entry and totals.advised else None)),
             f"{keeping.kept} of {keeping.reached}" if keeping.reached else None,

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from gateway._ground import Operations
@@ -10,12 +11,15 @@ from gateway._logbook import Entry, Hold, Keeping, TargetKind
 from gateway._site import Site
 from gateway._store import Actual, StoredDay
 from ovm import Railway, Reason, Train
+from ovm._experience import Booked
 from ovm._railway import places_of
 from railml import InputError
 
 Status = Literal["arrived", "under way", "arrival not seen", "cancelled", "not seen", "not yet due", "on request"]
 
 LEAST_HOLD_S = 5.0
+APPROACH_M = 3000.0
+_DUE_S = 60.0
 _UNDER_WAY_S = 600.0
 _J_PER_KWH = 3.6e6
 _NAMED = 3
@@ -52,7 +56,7 @@ class Energy(NamedTuple):
 
 
 class Timing(NamedTuple):
-    station: str
+    place: str
     time_s: float
     delay_s: float
 
@@ -70,6 +74,7 @@ class TrainDay:
     known_by: list[str]
     departure: Timing | None
     arrival: Timing | None
+    is_inferred: bool
     last_timed: Timing | None
     stops: list[Timing]
     holds: list[Held] | None
@@ -99,7 +104,7 @@ class _Day:
         self._site = site
         self._timetable = timetable
         self._stored = stored
-        self._heard = {*stored.entries, *stored.actuals, *stored.with_plans, *stored.observed}
+        self._heard = {*stored.entries, *stored.actuals, *stored.with_unit, *stored.observed}
         self._require_same_stations()
         # No command is let run out, so that all which were not withdrawn stand.
         self._operations = operations = Operations(timetable, ())
@@ -140,6 +145,12 @@ class _Day:
         timed = [actual for actual in actuals if actual.scheduled_s is not None]
         arrival = None if booked is None else self._at_end(actuals, booked, len(booked.calls) - 1)
         known_by = self._known_by(key, entry)
+        last_timed = arrival or self._last_timed(key, entry, timed)
+        stops = [self._timing(actual) for actual in timed if actual.what == "arrival" and actual.call > 0]
+        inferred = self._inferred(key, entry, last_timed) if arrival is None and known_by == ["feed"] else None
+        if inferred is not None:
+            arrival = inferred
+            stops.append(inferred)
         return TrainDay(
             key=key,
             number=_number(key) if booked is None else booked.number,
@@ -150,8 +161,9 @@ class _Day:
             known_by=known_by,
             departure=None if booked is None else self._at_end(actuals, booked, 0),
             arrival=arrival,
-            last_timed=arrival or (self._timing(timed[-1]) if timed else None),
-            stops=[self._timing(actual) for actual in timed if actual.what == "arrival" and actual.call > 0],
+            is_inferred=inferred is not None,
+            last_timed=last_timed,
+            stops=stops,
             holds=self._holds(key, entry.holds) if entry is not None and entry.is_advised else None,
             keeping={} if entry is None else entry.keeping,
             energy=self._energy(entry) if entry is not None and entry.metered_m else None,
@@ -162,6 +174,31 @@ class _Day:
         assert actual.scheduled_s is not None
         name = self._railway.infrastructure.station_name(actual.station)
         return Timing(name, actual.time_s, actual.time_s - actual.scheduled_s)
+
+    def _last_timed(self, key: str, entry: Entry | None, timed: Sequence[Actual]) -> Timing | None:
+        """A describer shows no arrival, so a train's last signal must tell how late it was."""
+        railway = self._railway
+        if entry is None or entry.last is None or entry.is_rerouted or key not in railway.trains:
+            return self._timing(timed[-1]) if timed else None
+        time_s, run_m, speed_mps = entry.last
+        # A train that stands at a stop is not getting later, though the clock goes on.
+        if timed and timed[-1].what == "arrival" and not speed_mps:
+            return self._timing(timed[-1])
+        due_s = Booked(railway.trains[key], railway.paths[key]).read(run_m).due_s
+        return Timing(str(places_of(railway).where(key, run_m)), time_s, time_s - due_s)
+
+    def _inferred(self, key: str, entry: Entry | None, last_timed: Timing | None) -> Timing | None:
+        """Feeds drop a train as it runs into its destination. It is taken to keep the delay that it had there."""
+        booked = self._railway.trains.get(key)
+        if booked is None or entry is None or entry.last is None or entry.is_rerouted or last_timed is None:
+            return None
+        arrival_s = booked.arrival_s + last_timed.delay_s
+        is_near = entry.last.run_m > self._railway.paths[key].length_m - APPROACH_M
+        if not is_near or last_timed.time_s != entry.last.time_s or arrival_s > self._stored.newest_s + _DUE_S:
+            return None
+        return Timing(
+            self._railway.infrastructure.station_name(booked.calls[-1].station), arrival_s, last_timed.delay_s
+        )
 
     def _at_end(self, actuals: Sequence[Actual], booked: Train, call: int) -> Timing | None:
         """A change of route may renumber the calls, and a circular run is at one station twice."""
@@ -175,7 +212,7 @@ class _Day:
     def _known_by(self, key: str, entry: Entry | None) -> list[str]:
         if entry is not None and entry.sources:
             return list(entry.sources)
-        if key in self._stored.with_plans:
+        if key in self._stored.with_unit:
             return ["unit"]
         if key in self._stored.observed:
             return ["feed"]
@@ -226,7 +263,7 @@ class _Day:
     def _where(self, key: str, hold: Hold) -> str:
         """The file forgets a diversion after some days. Another train's path then leads over the place."""
         paths = self._railway.paths
-        for own_key in (key, *paths) if key not in paths or not paths[key].visits_m(hold.place) else (key,):
+        for own_key in chain([key], paths):
             if own_key in paths and (visits_m := paths[own_key].visits_m(hold.place)):
                 run_m = min(visits_m, key=lambda visit_m: abs(visit_m - hold.run_m))
                 return str(places_of(self._railway).where(own_key, run_m))

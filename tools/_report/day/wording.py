@@ -65,10 +65,11 @@ def punctuality(totals: Totals) -> str:
     limit = f"at most {duration(totals.punctual_s)} late"
     if (ends := totals.at_destination) is None:
         return f"{percent(stops.share)} of {counted(stops.arrivals, 'arrival')} at stops on the way were {limit}."
+    inferred = sum(train.is_inferred for train in totals.trains)
     return (
         f"{ends.punctual:,} of {counted(ends.arrivals, 'train')} ({percent(ends.share)}) reached their destination "
         f"{limit}. The mean delay was {duration(ends.mean_delay_s)}. At all stops: {percent(stops.share)}."
-    )
+    ) + f" For {counted(inferred, 'train')}, the arrival is inferred from the approach." * bool(inferred)
 
 
 def _missing(totals: Totals, why: str) -> str:
@@ -89,9 +90,14 @@ def holds(totals: Totals) -> str:
 def following(totals: Totals) -> str:
     if not (every := summed(totals.keeping.values())).reached:
         return _missing(totals, "No train was seen to reach a target point.")
+    held = totals.keeping.get("hold")
     return (
         f"Trains kept {percent(every.kept / every.reached)} of {counted(every.reached, 'target point')} to within "
         f"{KEPT_WITHIN_S:g} s, and were {duration(every.off_s / every.reached)} off on average."
+    ) + (
+        f" Of the {held.reached:,} that held a train back, they kept {percent(held.kept / held.reached)}."
+        if held
+        else ""
     )
 
 
@@ -104,7 +110,8 @@ def forecasts(totals: Totals) -> str:
         return _missing(totals, "No forecast could be held against an arrival.")
     return (
         f"Forecasts made {own.from_min} to {own.to_min} min ahead were {duration(own.error_s)} off on average. "
-        f"Carrying the delay forward would have been {duration(own.carried_s)} off."
+        f"Carrying the delay forward would have been {duration(own.carried_s)} off, "
+        f"and the timetable {duration(own.timetable_s)}."
     )
 
 
