@@ -7,8 +7,8 @@ import math
 from typing import NamedTuple, cast
 
 from gateway._control import views
+from gateway._control.conflicts import conflict_views
 from gateway._control.service import Desk, Player
-from gateway._control.trains import conflict_views
 from gateway._ground import AT_STOP_M, Event, Notice, Order
 from gateway._store import StoredAlarm
 
@@ -103,7 +103,7 @@ class Alarms:
         cycles = service.cycles
         for conflict in conflict_views(self._desk, only_unresolved=True):
             trains = tuple(sorted(filter(None, (conflict.first, conflict.second))))
-            text = f"{' and '.join(conflict.trains)} at {conflict.place}: {conflict.outcome}"
+            text = f"{' and '.join(conflict.trains)} at {conflict.where}: {conflict.outcome}"
             self._raise(_Cause("unresolved conflict", trains), text, now_s)
         if cycles.skipped > self._skipped:
             self._raise(_Cause("cycle overrun"), f"a cycle took {cycles.took_s:.1f} s, and the next was skipped", now_s)

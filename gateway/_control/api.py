@@ -18,6 +18,7 @@ from pydantic_core import to_json
 from gateway._control import feeds, proposals, state, trains, views
 from gateway._control.access import Gate, RefusedError, token_digest
 from gateway._control.alarms import Alarms
+from gateway._control.corridor_views import CorridorRow, CorridorView
 from gateway._control.graph import Corridors
 from gateway._control.metrics import Metrics
 from gateway._control.openapi import Route, document
@@ -104,8 +105,8 @@ class Control:
             Route("POST", f"{proposal}/acceptance", "Accept a proposal", self._accept, views.OrderView),
             Route("POST", f"{proposal}/rejection", "Reject a proposal", self._reject, views.OrderView),
             Route("GET", "/v1/measures", "The orders and routes in force", self._measures, views.MeasuresView),
-            Route("GET", "/v1/corridors", "The lines that can be drawn", self._list_corridors, list[views.CorridorRow]),
-            Route("GET", "/v1/corridors/{id}", "One with its trains", self._corridor, views.CorridorView, None, period),
+            Route("GET", "/v1/corridors", "The lines that can be drawn", self._list_corridors, list[CorridorRow]),
+            Route("GET", "/v1/corridors/{id}", "One with its trains", self._corridor, CorridorView, None, period),
             Route("POST", "/v1/alarms/{id}/acknowledgement", "Acknowledge an alarm", self._acknowledge, views.Alarm),
             Route("POST", "/v1/observations", "Tell where trains are", self._observe, views.Receipt, list[Posted]),
             Route("GET", "/v1/feeds", "The health of feeds and of those who post", self._feeds, list[views.FeedView]),
@@ -166,10 +167,10 @@ class Control:
         view.corridor = await self._corridors.of_train(train.key)
         return view
 
-    async def _list_corridors(self, _: web.Request) -> list[views.CorridorRow]:
+    async def _list_corridors(self, _: web.Request) -> list[CorridorRow]:
         return await self._corridors.listed()
 
-    async def _corridor(self, request: web.Request) -> views.CorridorView:
+    async def _corridor(self, request: web.Request) -> CorridorView:
         number = await self._corridor_number(request.match_info["id"])
         period_s = [_whole(name, request.query[name]) for name in ("from", "to") if name in request.query]
         return await self._corridors.view(number, (period_s[0], period_s[1]) if len(period_s) == 2 else None)

@@ -2,21 +2,44 @@
 
 import asyncio
 import math
+from collections import Counter
 from dataclasses import replace
 from functools import lru_cache
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from gateway._control import views
+from gateway._control.conflicts import conflict_views
+from gateway._control.corridor_views import (
+    ConflictMark,
+    CorridorRow,
+    CorridorTrain,
+    CorridorView,
+    Lines,
+    StationMark,
+    TargetMark,
+    TrackSpan,
+)
 from gateway._control.service import Desk
-from gateway._control.trains import conflict_views, prediction_of, shown_trains
+from gateway._control.trains import prediction_of, shown_trains
 from gateway._ground import Ground
 from ovm import Call, Railway
 from ovm._railway import Corridor, Projection, find_corridors
 
 MAX_TRAINS = 300
+
+
+class _Laid(NamedTuple):
+    """A railway's trains and tracks, laid on one corridor."""
+
+    railway: Railway
+    members: dict[str, Projection]
+    turns: dict[str, int]
+    stations: list[StationMark]
+    spans: list[TrackSpan]
 
 
 class Corridors:
@@ -27,7 +50,7 @@ class Corridors:
         self._finding = asyncio.Lock()
         self._railway: Railway | None = None
         self._found: list[Corridor] = []
-        self._members: dict[int, tuple[Railway, dict[str, Projection], list[views.TrackSpan]]] = {}
+        self._laid: dict[int, _Laid] = {}
 
     async def all(self) -> list[Corridor]:
         async with self._finding:
@@ -38,13 +61,11 @@ class Corridors:
                     await asyncio.sleep(0)
                 self._railway = railway
                 self._found = found
-                self._members = {}
+                self._laid = {}
         return self._found
 
-    async def listed(self) -> list[views.CorridorRow]:
-        return [
-            views.CorridorRow(id=n, name=c.name, length_m=round(c.length_m)) for n, c in enumerate(await self.all())
-        ]
+    async def listed(self) -> list[CorridorRow]:
+        return [CorridorRow(id=n, name=c.name, length_m=round(c.length_m)) for n, c in enumerate(await self.all())]
 
     async def of_train(self, key: str) -> int | None:
         """The corridor that has most of a train's path."""
@@ -71,25 +92,16 @@ class Corridors:
             await asyncio.sleep(0)
         return views.PreviewView(proposal=id, corridor=number, trains=trains)
 
-    async def view(self, number: int, period_s: tuple[float, float] | None) -> views.CorridorView:
+    async def view(self, number: int, period_s: tuple[float, float] | None) -> CorridorView:
         """Without a period, trains have their places only."""
         desk = self._desk
         corridor = (await self.all())[number]
         ground = desk.service.gateway.ground
         now_s = desk.service.now_s()
-        if (known := self._members.get(number)) is None or known[0] is not ground.railway:
-            railway = ground.railway
-            members = {}
-            for count, (key, train) in enumerate(railway.trains.items(), 1):
-                if (projection := corridor.project(railway, train)) is not None:
-                    members[key] = projection
-                if count % 200 == 0:
-                    await asyncio.sleep(0)
-            spans = [
-                views.TrackSpan(track=s.track, lane=s.lane, from_m=s.from_m, to_m=s.to_m) for s in corridor.spans()
-            ]
-            known = self._members[number] = railway, members, spans
-        railway, members, spans = known
+        if (laid := self._laid.get(number)) is None or laid.railway is not ground.railway:
+            laid = self._laid[number] = await _lay(corridor, ground.railway)
+        railway = laid.railway
+        members = laid.members
         keys = [key for key in shown_trains(self._desk.service.gateway, self._desk.service.now_s()) if key in members]
         if period_s is not None:
             keys += [k for k in desk.service.gateway.history.trains() if k in members and _ran(desk, k, period_s)]
@@ -101,23 +113,39 @@ class Corridors:
         trains = []
         for key in list(dict.fromkeys(keys))[:MAX_TRAINS]:
             if key in ground.railway.trains:
-                trains.append(_train(ground, key, members[key], now_s))
+                trains.append(_train(ground, key, laid, now_s))
                 if period_s is not None:
                     trains[-1].lines = _lines(desk, key, members[key])
                     await asyncio.sleep(0)
         marks = [
-            views.ConflictMark(
-                keys=[c.first or "", c.second], at_m=at_m, time_s=c.start.timestamp(), resolved=c.resolved
-            )
+            ConflictMark(keys=[c.first or "", c.second], at_m=at_m, time_s=c.start.timestamp(), resolved=c.resolved)
             for c in conflict_views(desk, members.keys())
             if not math.isnan(at_m := float(members[c.second].of(c.run_m)))
         ]
-        name = railway.infrastructure.station_name
-        stations = [
-            views.StationMark(name=name(station), at_m=round(at_m)) for station, at_m in corridor.stations.items()
-        ]
-        row = views.CorridorRow(id=number, name=corridor.name, length_m=round(corridor.length_m))
-        return views.CorridorView(corridor=row, stations=stations, tracks=spans, trains=trains, conflicts=marks)
+        row = CorridorRow(id=number, name=corridor.name, length_m=round(corridor.length_m))
+        return CorridorView(corridor=row, stations=laid.stations, tracks=laid.spans, trains=trains, conflicts=marks)
+
+
+async def _lay(corridor: Corridor, railway: Railway) -> _Laid:
+    members = {}
+    turns = {}
+    started: Counter[bool] = Counter()
+    stops: Counter[str] = Counter()
+    for count, (key, train) in enumerate(railway.trains.items(), 1):
+        if (projection := corridor.project(railway, train)) is not None:
+            members[key] = projection
+            turns[key] = started[projection.rises]
+            started[projection.rises] += 1
+            stops.update(call.station for call in train.calls if call.stops)
+        if count % 200 == 0:
+            await asyncio.sleep(0)
+    name = railway.infrastructure.station_name
+    stations = [
+        StationMark(name=name(station), at_m=round(at_m), km=corridor.km(at_m), stops=stops[station])
+        for station, at_m in corridor.stations.items()
+    ]
+    spans = [TrackSpan(track=s.track, lane=s.lane, from_m=s.from_m, to_m=s.to_m) for s in corridor.spans()]
+    return _Laid(railway, members, turns, stations, spans)
 
 
 @lru_cache(maxsize=64)
@@ -131,7 +159,8 @@ def _ran(desk: Desk, key: str, period_s: tuple[float, float]) -> bool:
     return bool(times_s[0] < period_s[1] and times_s[-1] > period_s[0])
 
 
-def _train(ground: Ground, key: str, projection: Projection, now_s: float) -> views.CorridorTrain:
+def _train(ground: Ground, key: str, laid: _Laid, now_s: float) -> CorridorTrain:
+    projection = laid.members[key]
     train = ground.railway.trains[key]
     path = ground.railway.paths[key]
     fix = ground.tracker.fixes.get(key)
@@ -146,12 +175,13 @@ def _train(ground: Ground, key: str, projection: Projection, now_s: float) -> vi
         before_m = np.nan_to_num(projection.at_m[0])
         at_m = math.nan
         after_m = np.nan_to_num(projection.at_m[-1])
-    return views.CorridorTrain(
+    return CorridorTrain(
         key=key,
         train=train.number,
         at_m=None if math.isnan(at_m) else round(at_m, 1),
         track=None if math.isnan(at_m) else path.place(run_m).track,
         rising=not (after_m < at_m or at_m < before_m or after_m < before_m),
+        turn=laid.turns[key],
     )
 
 
@@ -160,7 +190,7 @@ def _pieces(projection: Projection, times_s: ArrayLike, runs_m: ArrayLike) -> li
     return [list(piece) for off, piece in groupby(rows, lambda row: math.isnan(row[1])) if not off]
 
 
-def _lines(desk: Desk, key: str, projection: Projection) -> views.Lines:
+def _lines(desk: Desk, key: str, projection: Projection) -> Lines:
     ground = desk.service.gateway.ground
     train = ground.railway.trains[key]
     path = ground.railway.paths[key]
@@ -172,9 +202,12 @@ def _lines(desk: Desk, key: str, projection: Projection) -> views.Lines:
     actual = desk.service.gateway.history.of(key)[:, :2]
     if (fix := ground.tracker.fixes.get(key)) is not None:
         actual = np.concatenate((actual, [(fix.state.time_s, fix.state.run_m)]))
-    lines = views.Lines(timetable=_pieces(projection, *timetable.T), actual=_pieces(projection, *actual.T))
+    lines = Lines(timetable=_pieces(projection, *timetable.T), actual=_pieces(projection, *actual.T))
     prediction = prediction_of(ground, key)
+    if fix is None and train.departure_s > desk.service.now_s() and key not in ground.cancelled:
+        lines.expected = lines.timetable
     if prediction is not None and len(prediction.window_end_s) == len(path.occupations):
+        lines.expected = _pieces(projection, (prediction.lower_s + prediction.upper_s) / 2, prediction.run_m)
         lines.lower = _pieces(projection, prediction.lower_s, prediction.run_m)
         lines.upper = _pieces(projection, prediction.upper_s, prediction.run_m)
         edges_m = projection.of([*(max(visit.enter_m, 0) for visit in path.occupations), path.length_m])
@@ -183,7 +216,7 @@ def _lines(desk: Desk, key: str, projection: Projection) -> views.Lines:
         lines.windows = list(map(tuple, windows[kept].round(1).tolist()))
     link = ground.links.by_train.get(key)
     lines.targets = [
-        views.TargetMark(time_s=target.time_s, at_m=at_m, time_bound=target.time_bound, binding=target.binding)
+        TargetMark(time_s=target.time_s, at_m=at_m, time_bound=target.time_bound, binding=target.binding)
         for target in (link.targets if link else ())
         if not math.isnan(at_m := float(projection.of(target.run_m)))
     ]

@@ -4,10 +4,11 @@ import asyncio
 from typing import Any
 
 from gateway._control import views
+from gateway._control.conflicts import conflict_views
 from gateway._control.feeds import feed_views
 from gateway._control.proposals import proposal_views, search_view
 from gateway._control.service import Desk, Player
-from gateway._control.trains import conflict_views, shown_trains, train_row
+from gateway._control.trains import shown_trains, train_row
 from gateway._ground import Order, address_text, is_topic
 from gateway._service import Message, fault_text
 from gateway._sfera import gist, topic_of

@@ -35,7 +35,9 @@ class Stream:
         head = {"time": desk.time(event.time_s), "train": event.train.number, "key": event.train.key}
         if isinstance(event, NewPlan):
             self._publish(
-                "plan", head | {"plan": event.number, "targets": [target_view(desk, t) for t in event.targets]}
+                "plan",
+                head
+                | {"plan": event.number, "targets": [target_view(desk, event.train.key, t) for t in event.targets]},
             )
         elif isinstance(event, Passage):
             station = desk.service.gateway.ground.railway.infrastructure.station_name(

@@ -1,7 +1,7 @@
-"""Trains and their conflicts, as the control API shows them."""
+"""Trains, as the control API shows them."""
 
 from bisect import bisect_left
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -10,12 +10,12 @@ from gateway._control import views
 from gateway._control.service import Desk
 from gateway._ground import AT_STOP_M, Ground
 from gateway._service import Gateway
-from ovm import Conflict, Direction, Path, Plan, Prediction, Railway, Target
+from ovm import Direction, Path, Prediction, Railway, SpeedAdvice, Target
 from ovm._experience import TERMS, Estimate
+from ovm._railway import km_on, places_of
 
-MAX_CONFLICTS = 500
-_NEAR_M = 1000.0
 _MOST_ROUTES = 100
+_MOST_POSTS = 16
 _ENDED_SHOWN_S = 900.0
 
 
@@ -39,11 +39,15 @@ def prediction_of(ground: Ground, key: str) -> Prediction | None:
     return ground.plan.predictions.get(key) if ground.plan and key not in ground.endings.ended else None
 
 
-def target_view(desk: Desk, target: Target) -> views.TargetView:
-    other = desk.service.gateway.ground.railway.trains.get(target.cause or "")
+def target_view(desk: Desk, key: str, target: Target) -> views.TargetView:
+    railway = desk.service.gateway.ground.railway
+    other = railway.trains.get(target.cause or "")
+    where = places_of(railway).where(key, target.run_m)
     return views.TargetView(
         kind="mandatory" if target.mandatory else "restrictive",
         run_m=round(target.run_m, 1),
+        km=where.km,
+        where=str(where),
         time=desk.time(target.time_s),
         time_bound=target.time_bound,
         speed_kmh=round(target.speed_mps * 3.6, 1),
@@ -84,7 +88,9 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         train=train.number,
         category=train.category,
         status="unheard" if now_s > train.departure_s else "due",
+        known_by="timetable" if fix is None else "feed" if fix.state.observed else "unit",
         run_m=round(run_m, 1),
+        km=km_on(railway, path, run_m),
         track=place.track,
         pos_m=round(place.pos_m, 1),
         direction="up" if place.direction is Direction.UP else "down",
@@ -92,7 +98,7 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         age_s=round(now_s - fix.state.time_s, 1) if fix else None,
         next_stop=railway.infrastructure.station_name(call.station),
         delay_s=delay_s,
-        advice=target_view(desk, advice) if advice else None,
+        advice=target_view(desk, key, advice) if advice else None,
         unit=link.unit if link else None,
         plan=link.plan if link and link.targets else None,
         acknowledged=link.acknowledged == link.plan if link and link.targets else None,
@@ -161,6 +167,8 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     railway = ground.railway
     prediction = prediction_of(ground, key)
     link = ground.links.by_train.get(key)
+    places = places_of(railway)
+    actuals = desk.service.gateway.actuals.of(railway.trains[key])
     calls = []
     estimate = desk.service.gateway.forecasts.published(key, now_s)
     for number, (call, run_m) in enumerate(zip(railway.trains[key].calls, railway.paths[key].calls_m, strict=True)):
@@ -170,12 +178,15 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
             views.CallView(
                 station=railway.infrastructure.station_name(call.station),
                 run_m=round(run_m, 1),
+                km=places.km(key, run_m),
                 stops=call.stops,
                 arrival=desk.maybe(call.arrival_s),
                 departure=desk.maybe(call.departure_s),
                 earliest=desk.maybe(lower_s),
                 latest=desk.maybe(upper_s),
                 forecast=_forecast(desk, key, estimate, number),
+                arrived=desk.maybe(actuals[number].arrived_s),
+                departed=desk.maybe(actuals[number].departed_s),
             )
         )
     top_mps = railway.trains[key].formation.max_speed_mps
@@ -193,16 +204,25 @@ def train_view(desk: Desk, key: str, now_s: float) -> views.TrainView:
     return views.TrainView(
         priority=_priority(desk, row),
         routes=[] if prediction is None else list(islice(_routes(desk, railway.paths[key], prediction), _MOST_ROUTES)),
-        speed_advice=views.SpeedView(action=told.action, speed_kmh=round(told.speed_mps * 3.6), until_m=told.until_m)
-        if told
-        else None,
+        speed_advice=_speed_view(railway, key, told) if told else None,
         limits=_kmh((max(run_m, 0), min(mps, top_mps)) for run_m, mps in railway.paths[key].limits),
         actual=_kmh(desk.service.gateway.history.of(key)[:, 1:].tolist()),
         planned=planned,
         row=row,
+        where=str(places.where(key, row.run_m)),
+        posts=[(round(post.run_m), post.km) for post in places.posts(key, _MOST_POSTS)],
         length_m=round(railway.paths[key].length_m, 1),
         calls=calls,
-        targets=[target_view(desk, target) for target in (link.targets if link else ())],
+        targets=[target_view(desk, key, target) for target in (link.targets if link else ())],
+    )
+
+
+def _speed_view(railway: Railway, key: str, told: SpeedAdvice) -> views.SpeedView:
+    return views.SpeedView(
+        action=told.action,
+        speed_kmh=round(told.speed_mps * 3.6),
+        until_m=told.until_m,
+        until_km=places_of(railway).km(key, told.until_m),
     )
 
 
@@ -220,67 +240,9 @@ def _routes(desk: Desk, path: Path, prediction: Prediction) -> Iterator[views.Ro
     }
     for number, route in enumerate(path.routes):
         if route.signal is not None and route.signal_m > prediction.run_m[0] and number in starts_s:
-            yield views.RouteView(signal=route.signal, run_m=route.signal_m, book_by=desk.time(starts_s[number]))
+            km = km_on(desk.service.gateway.ground.railway, path, route.signal_m)
+            yield views.RouteView(signal=route.signal, run_m=route.signal_m, km=km, book_by=desk.time(starts_s[number]))
 
 
 def _kmh(points: Iterable[Sequence[float]]) -> views.Polyline:
     return [(round(float(run_m), 1), round(float(speed_mps) * 3.6, 1)) for run_m, speed_mps in points]
-
-
-def place_name(railway: Railway, key: str, run_m: float) -> str:
-    train = railway.trains[key]
-    calls_m = railway.paths[key].calls_m
-    after = min(max(bisect_left(calls_m, run_m), 1), len(calls_m) - 1)
-    near = [index for index in (after - 1, after) if abs(calls_m[index] - run_m) < _NEAR_M]
-    return "–".join(railway.infrastructure.station_name(train.calls[i].station) for i in near[:1] or (after - 1, after))
-
-
-def conflict_views(
-    desk: Desk, among: Container[str] | None = None, only_unresolved: bool = False
-) -> Iterator[views.ConflictView]:
-    """The first conflict of each pair of trains: the unresolved ones, and then the soonest."""
-    ground = desk.service.gateway.ground
-    railway = ground.railway
-    plan = ground.plan
-    if plan is None:
-        return
-    seen: set[frozenset[str]] = set()
-    others = [] if only_unresolved else sorted(plan.conflicts, key=lambda conflict: conflict.start_s)
-    for conflict in (*plan.unresolved, *others):
-        if among is not None and conflict.second not in among:
-            continue
-        keys = [key for key in (conflict.first, conflict.second) if key]
-        if frozenset(keys) in seen or len(seen) >= MAX_CONFLICTS or any(key not in railway.trains for key in keys):
-            continue
-        seen.add(frozenset(keys))
-        visits = railway.paths[conflict.second].occupations
-        run_m = max(next((v.enter_m for v in visits if railway.section_name(v.section) == conflict.section), 0.0), 0.0)
-        yield views.ConflictView(
-            first=conflict.first or None,
-            second=conflict.second,
-            trains=[railway.trains[key].number for key in keys],
-            section=conflict.section,
-            run_m=run_m,
-            place=place_name(railway, conflict.second, run_m),
-            start=desk.time(conflict.start_s),
-            end=desk.time(conflict.end_s),
-            resolved=not conflict.why,
-            outcome=conflict.why or _outcome(desk, railway, plan, conflict),
-        )
-
-
-def _outcome(desk: Desk, railway: Railway, plan: Plan, conflict: Conflict) -> str:
-    for held, other in ((conflict.second, conflict.first), (conflict.first, conflict.second)):
-        for target in plan.targets.get(held, ()):
-            if target.time_bound == "lower" and target.reason and (target.cause or "") == other:
-                number = railway.trains[held].number
-                where = f"km {target.run_m / 1000:.1f}"
-                return f"{number} held at {where} until {desk.clock(target.time_s)}"
-    number = railway.trains[conflict.second].number
-    if conflict.second not in plan.targets:
-        return f"{number} has no advice; signals hold it"
-    if conflict.first and conflict.first not in desk.service.gateway.ground.tracker.fixes:
-        return f"no news of {railway.trains[conflict.first].number}, so {number} is not held"
-    if plan._carry.memory[conflict.second].alone:
-        return f"a hold would delay others; signals hold {number}"
-    return f"{number} is held back by another target"

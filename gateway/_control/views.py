@@ -36,10 +36,12 @@ class CycleView:
 
 @dataclass(slots=True, kw_only=True)
 class TargetView:
-    """`cause` is the number of the other train."""
+    """`cause` is the number of the other train. `km` is the line kilometre, and `where` the place in words."""
 
     kind: Literal["mandatory", "restrictive"]
     run_m: float
+    km: float
+    where: str
     time: datetime
     time_bound: Literal["lower", "upper"] | None
     speed_kmh: float
@@ -56,6 +58,7 @@ class TrainRow:
     `advice` is the next target that holds the train back, or else the mandatory one. A train that has `ended`
     `runs_as` another. One that is `changed` has other tracks, stops or vehicles than the timetable gives it.
     One that is `observed` has no unit that is heard, and is known from a feed; its speed is a guess.
+    `known_by` says where its place comes from, and `age_s` how old that news is. `km` is its line kilometre.
     """
 
     key: str
@@ -64,7 +67,9 @@ class TrainRow:
     status: Literal[
         "advised", "not advised", "withheld", "silent", "unheard", "due", "arrived", "ended", "observed", "cancelled"
     ]
+    known_by: Literal["unit", "feed", "timetable"]
     run_m: float
+    km: float
     track: str
     pos_m: float
     direction: Literal["up", "down"]
@@ -84,13 +89,18 @@ class TrainRow:
 
 @dataclass(slots=True, kw_only=True)
 class ConflictView:
-    """`first` is null where the second train meets a closure. They are keys; `run_m` is the second one's."""
+    """`first` is null where the second train meets a closure. They are keys; `run_m` is the second one's.
+
+    `place` names the stations around it, and `where` the signal, the line kilometre and the nearest station.
+    """
 
     first: str | None
     second: str
     trains: list[str]
     section: str
     run_m: float
+    km: float
+    where: str
     place: str
     start: datetime
     end: datetime
@@ -306,7 +316,7 @@ class Receipt:
 
 @dataclass(slots=True, kw_only=True)
 class State:
-    """`datagrams` counts those received by what became of them."""
+    """`datagrams` counts those received by what became of them. `edition` rises when the API has gained fields."""
 
     site: str
     timezone: str
@@ -326,6 +336,7 @@ class State:
     proposals: list[ProposalView]
     regulation: RegulationView | None = None
     feeds: list[FeedView] = field(default_factory=list)
+    edition: int = 2
 
 
 @dataclass(slots=True, kw_only=True)
@@ -344,16 +355,22 @@ class ForecastView:
 
 @dataclass(slots=True, kw_only=True)
 class CallView:
-    """`earliest` and `latest` are the bounds of the plan."""
+    """`earliest` and `latest` are the bounds of the plan.
+
+    `arrived` and `departed` are the actual times, as far as they are known. A train that passes has only the second.
+    """
 
     station: str
     run_m: float
+    km: float
     stops: bool
     arrival: datetime | None
     departure: datetime | None
     earliest: datetime | None
     latest: datetime | None
     forecast: ForecastView | None = None
+    arrived: datetime | None = None
+    departed: datetime | None = None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -362,6 +379,7 @@ class RouteView:
 
     signal: str
     run_m: float
+    km: float
     book_by: datetime
 
 
@@ -370,13 +388,19 @@ class SpeedView:
     action: Literal["hold", "coast", "stop"]
     speed_kmh: float
     until_m: float
+    until_km: float
 
 
 @dataclass(slots=True, kw_only=True)
 class TrainView:
-    """The lines are (run_m, km/h). `limits` and `planned` are steps; the latter is the mean speed of the plan."""
+    """The lines are (run_m, km/h). `limits` and `planned` are steps; the latter is the mean speed of the plan.
+
+    `where` is the train's place in words. `posts` are (run_m, km) for round line kilometres along its path.
+    """
 
     row: TrainRow
+    where: str
+    posts: Polyline
     length_m: float
     calls: list[CallView]
     targets: list[TargetView]
@@ -387,78 +411,6 @@ class TrainView:
     limits: Polyline
     actual: Polyline
     planned: Polyline
-
-
-@dataclass(slots=True, kw_only=True)
-class CorridorRow:
-    id: int
-    name: str
-    length_m: float
-
-
-@dataclass(slots=True, kw_only=True)
-class StationMark:
-    name: str
-    at_m: float
-
-
-@dataclass(slots=True, kw_only=True)
-class TrackSpan:
-    """Lane 0 is the corridor's own track. The others lie to either side of it."""
-
-    track: str
-    lane: int
-    from_m: float
-    to_m: float
-
-
-@dataclass(slots=True, kw_only=True)
-class TargetMark:
-    time_s: float
-    at_m: float
-    time_bound: Literal["lower", "upper"] | None
-    binding: bool
-
-
-@dataclass(slots=True, kw_only=True)
-class ConflictMark:
-    keys: list[str]
-    at_m: float
-    time_s: float
-    resolved: bool
-
-
-@dataclass(slots=True, kw_only=True)
-class Lines:
-    """Points are (seconds since 1970, metres along the corridor). Windows are (start, end, from, to)."""
-
-    timetable: list[Polyline]
-    actual: list[Polyline]
-    lower: list[Polyline] = field(default_factory=list)
-    upper: list[Polyline] = field(default_factory=list)
-    windows: list[tuple[float, ...]] = field(default_factory=list)
-    targets: list[TargetMark] = field(default_factory=list)
-
-
-@dataclass(slots=True, kw_only=True)
-class CorridorTrain:
-    """`at_m` is null while it is not on the corridor."""
-
-    key: str
-    train: str
-    at_m: float | None
-    track: str | None
-    rising: bool
-    lines: Lines | None = None
-
-
-@dataclass(slots=True, kw_only=True)
-class CorridorView:
-    corridor: CorridorRow
-    stations: list[StationMark]
-    tracks: list[TrackSpan]
-    trains: list[CorridorTrain]
-    conflicts: list[ConflictMark]
 
 
 @dataclass(slots=True, kw_only=True)

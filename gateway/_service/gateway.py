@@ -33,6 +33,7 @@ from gateway._ground import (
     is_topic,
 )
 from gateway._priorities import Register, Regulator
+from gateway._service.actuals import Actuals
 from gateway._service.chores import Chore
 from gateway._service.faults import Faults
 from gateway._service.forecasts import Forecasts
@@ -59,6 +60,7 @@ class Gateway:
         self.sfera = Edge(ground, sessions)
         self.traffic = Traffic()
         self.history = History()
+        self.actuals = Actuals()
         self.planner = Planner()
         """For cycles in this process."""
         self.forecasts = Forecasts(ground)
@@ -97,6 +99,8 @@ class Gateway:
         orders = store.orders()
         self.journal.extend(orders)
         self.sfera = Edge(self.ground, self.keeper.restore(orders, now_s))
+        for key in self.ground.tracker.fixes:
+            self.actuals.restore(key, store.actuals_of(self.ground.railway.trains[key]))
         self.priorities_file = store.database
         self._register = Register(store.database)
         self.regulator = None
@@ -248,6 +252,7 @@ class Gateway:
         """Passes on the events so far, and saves them with the positions of some trains."""
         ground = self.ground
         events = [ground.events.popleft() for _ in range(len(ground.events))]
+        self.actuals.see(events)
         for event in events:
             self.notify(self.listeners, event)
         if self.recording is not None:
@@ -270,6 +275,7 @@ class Gateway:
             self._tidied_s = now_s
             self.faults.end("listener")
             self.forecasts.prune(now_s)
+            self.actuals.prune(now_s)
             if self.keeper is not None:
                 self.keeper.tidy(now_s)
 

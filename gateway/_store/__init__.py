@@ -3,7 +3,7 @@
 from gateway._store.lateness import lateness_of, lessons_of
 from gateway._store.reading import Actual, StoredDay, read_day
 from gateway._store.schema import StateFileBusyError, StateFileError, is_locked, open_database
-from gateway._store.store import EVERY_UNIT, LEASE_S, PLANS_SENT, Store, StoredAlarm
+from gateway._store.store import EVERY_UNIT, LEASE_S, PLANS_SENT, Store, StoredActual, StoredAlarm
 
 __all__ = [
     "EVERY_UNIT",
@@ -13,6 +13,7 @@ __all__ = [
     "StateFileBusyError",
     "StateFileError",
     "Store",
+    "StoredActual",
     "StoredAlarm",
     "StoredDay",
     "is_locked",

@@ -25,7 +25,7 @@ from gateway._store.schema import (
     transaction,
 )
 from gateway._store.writer import Writer
-from ovm import Call, Reason, Target, TrainState
+from ovm import Call, Reason, Target, Train, TrainState
 from ovm._experience import Lesson
 
 LEASE_S = 1.0
@@ -59,6 +59,13 @@ class StoredAlarm(NamedTuple):
     text: str
     acknowledged_by: str | None
     ended_s: float | None
+
+
+class StoredActual(NamedTuple):
+    call: int
+    station: str
+    what: str
+    time_s: float
 
 
 class Store:
@@ -152,6 +159,14 @@ class Store:
             key: TrainState(time_s=time_s, run_m=run_m, speed_mps=speed_mps, accuracy_m=accuracy_m)
             for key, time_s, run_m, speed_mps, accuracy_m in self.writer.rows("positions")
         }
+
+    def actuals_of(self, train: Train) -> list[StoredActual]:
+        rows = self.writer.rows("actuals", "day = ? AND train = ?", train.day, train.number)
+        return [
+            StoredActual(call, station, what, time_s)
+            for number, day, _, call, station, what, time_s, *_ in rows
+            if (number, day) == (train.number, train.day)
+        ]
 
     def sessions(self) -> dict[str, Session]:
         return {topic: _SESSION.validate_json(text) for topic, text in self.writer.rows("sessions")}

@@ -21,7 +21,7 @@ from ovm._railway.infrastructure import (
 from ovm._railway.marshalling import is_fair, marshalled, with_call
 from ovm._railway.network import Leg
 from ovm._railway.path import OVERRUN_M, Misfit, Occupation, Path, Route, value_at
-from ovm._railway.places import Places, Where, km_on, km_text, places_of, signal_text
+from ovm._railway.places import Places, Where, km_figure, km_on, km_text, places_of, signal_name
 from ovm._railway.railway import Railway
 from ovm._railway.routing import NoPathError, near_routing
 from ovm._railway.rules import SIGNAL_STANDOFF_M, USUAL_DELAY_KWH_PER_S, Rules, Signalling
@@ -81,13 +81,14 @@ __all__ = [
     "gatherings",
     "giving_call",
     "is_fair",
+    "km_figure",
     "km_on",
     "km_text",
     "marshalled",
     "near_routing",
     "passings_of",
     "places_of",
-    "signal_text",
+    "signal_name",
     "survey",
     "value_at",
     "with_call",

@@ -5,7 +5,7 @@ stations, so the opposite track and the loops fall into place without a drawing.
 """
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
@@ -42,6 +42,11 @@ class Projection(NamedTuple):
 
     def of(self, run_m: ArrayLike) -> NDArray[np.float64]:
         return np.asarray(np.interp(np.asarray(run_m), self.run_m, self.at_m, left=math.nan, right=math.nan))
+
+    @property
+    def rises(self) -> bool:
+        """Whether the path leaves the corridor further along than it came onto it."""
+        return bool(self.at_m[-1] >= self.at_m[0])
 
     @property
     def length_m(self) -> float:
@@ -89,6 +94,15 @@ class Corridor:
             if start_m < end_m:
                 self._legs[leg.track].append((leg.from_m, leg.to_m, start_m - origin_m))
         self._known: dict[Path, Projection | None] = {}
+        self._path = path
+        self._origin_m = origin_m
+
+    def km(self, at_m: float) -> float:
+        """The line kilometre of a place on the axis. An end station's middle may lie just beyond the path."""
+        run_m = at_m + self._origin_m
+        place = self._path.place(run_m)
+        beyond_m = run_m - min(max(run_m, 0.0), self._path.length_m)
+        return self._railway._kilometrage.km(place.track, place.pos_m + beyond_m * place.direction)
 
     def project(self, railway: Railway, train: Train) -> Projection | None:
         if (path := railway.paths[train.key]) not in self._known:
@@ -129,9 +143,11 @@ class Corridor:
         """The tracks that trains have been laid on so far, and the loops beside them."""
         infrastructure = self._railway.infrastructure
         placed: dict[str, dict[float, float]] = defaultdict(dict)
+        against: Counter[str] = Counter()
         for path, projection in self._known.items():
             for start_m, leg in zip(path.legs_m, path.legs, strict=True) if projection else ():
                 assert projection is not None
+                against[leg.track] += -1 if projection.rises else 1
                 inner_m = projection.run_m[(projection.run_m > start_m) & (projection.run_m < start_m + leg.length_m)]
                 runs_m = [start_m, *inner_m.tolist(), start_m + leg.length_m]
                 for run_m, at_m in zip(runs_m, projection.of(runs_m).tolist(), strict=True):
@@ -154,10 +170,14 @@ class Corridor:
         used_m = {track: sum(abs(to_m - from_m) for from_m, to_m, _ in legs) for track, legs in self._legs.items()}
         lanes = {t: 0 for t in used_m if t in ranges and used_m[t] > (ranges[t][1] - ranges[t][0]) / 2}
         spans = [Span(track, 0, *ranges[track]) for track in lanes]
-        for track, (from_m, to_m) in sorted(ranges.items(), key=lambda item: (item[1][0] - item[1][1], item[0])):
+        # Tracks that are mostly used the other way go first and to one side, where they join up to a running line.
+        weights = {track: (to_m - from_m) * max(against[track], 1) for track, (from_m, to_m) in ranges.items()}
+        for track in sorted(ranges, key=lambda track: (-weights[track], track)):
+            from_m, to_m = ranges[track]
             if track not in lanes and to_m - from_m > _CROSSOVER_M:
                 beside = [lanes[other] for other in neighbours[track] if other in lanes]
-                step = -1 if beside and max(beside) <= 0 and to_m - from_m < _LOOP_M else 1
+                is_own_loop = beside and max(beside) <= 0 and to_m - from_m < _LOOP_M and against[track] <= 0
+                step = -1 if is_own_loop else 1
                 taken = {s.lane for s in spans if s.from_m < to_m - 1 and from_m < s.to_m - 1}
                 lanes[track] = next(
                     lane for lane in range(step, 99 * step, step) if lane not in taken or abs(lane) == 98

@@ -34,8 +34,12 @@ class Post(NamedTuple):
     km: float
 
 
+def km_figure(km: float) -> str:
+    return f"{round(km, 1) + 0.0:.1f}"
+
+
 def km_text(km: float) -> str:
-    return f"km {round(km, 1) + 0.0:.1f}"
+    return f"km {km_figure(km)}"
 
 
 def km_on(railway: Railway, path: Path, run_m: float) -> float:
@@ -95,13 +99,13 @@ def _signal(path: Path, run_m: float) -> str:
     """A main signal that also bears the distant of the next one is named as itself."""
     for route in path.routes:
         if route.signal and abs(route.signal_m - run_m) <= _SAME_M:
-            return signal_text(route.signal)
+            return signal_name(route.signal) if route.signal.startswith(ASSUMED) else f"signal {route.signal}"
     for route in path.routes:
         if route.signal and not route.cab and abs(route.distant_m - run_m) <= _SAME_M:
             return "assumed distant" if route.signal.startswith(ASSUMED) else f"distant of {route.signal}"
     return ""
 
 
-def signal_text(name: str) -> str:
+def signal_name(name: str) -> str:
     """Nobody on the railway would know the name that an assumed signal has been given."""
-    return "assumed signal" if name.startswith(ASSUMED) else f"signal {name}"
+    return "assumed signal" if name.startswith(ASSUMED) else name

@@ -34,7 +34,7 @@ TABLE = (
     Ignored("isValid", "from", "the element is there on every day"),
     Ignored("isValid", "to", "the element is there on every day"),
     Ignored("temporaryRestrictionArea", "", "it closes no track and sets no limit"),
-    Ignored("commercialConnection", "", "only an operationalConnection holds a train"),
+    Ignored("commercialConnection", "", "only an operationalConnection is read as a connection"),
     Ignored("connectionTransferTime", "", "only a connection's own minimalTransferTime is read"),
     Ignored("externalTrainReference", "", "a connection needs both its trains in the files"),
     Ignored("operationalTrainReference", "trainValidityRef", "it holds on every day on which both trains run"),

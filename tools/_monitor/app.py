@@ -19,8 +19,8 @@ from textual.widgets import ContentSwitcher, Static, Tab, Tabs
 from tools._monitor import dialogs
 from tools._monitor.client import Client, Json, NoTokenError, RefusedError, UnreachableError
 from tools._monitor.orders import FORMS, Field, filled, time_of
-from tools._monitor.picture import BAD, CHOSEN, GOOD, WARNING, Picture, plain
-from tools._monitor.status import lost_line, shut_out_line, status_line
+from tools._monitor.picture import BAD, CHOSEN, GOOD, PAPER, WARNING, Picture, plain
+from tools._monitor.status import lost_line, older_line, shut_out_line, status_line
 from tools._monitor.views.alarms import AlarmView
 from tools._monitor.views.graph import GraphView
 from tools._monitor.views.link import LinkView
@@ -47,12 +47,18 @@ _THEME = Theme(
     success=GOOD,
     accent=CHOSEN,
     foreground="#e3e7ee",
-    background="#14171c",
-    surface="#14171c",
+    background=PAPER,
+    surface=PAPER,
     panel="#232833",
 )
 _SLOW_EVERY = 20
 """The token and the corridors are asked after on every so many polls."""
+_EDITION = 2
+"""Of the control API. The screens need its line kilometres."""
+
+
+class OlderGatewayError(Exception):
+    pass
 
 
 class Monitor(App[None]):
@@ -125,6 +131,9 @@ class Monitor(App[None]):
             try:
                 await self._poll(lost or self.polls % _SLOW_EVERY == 0)
                 lost = False
+            except OlderGatewayError:
+                lost = True
+                self._banner.update(older_line(self.client.url))
             except (UnreachableError, RefusedError) as error:
                 lost = True
                 if isinstance(error, NoTokenError):
@@ -144,7 +153,7 @@ class Monitor(App[None]):
         first = not self.picture.state
         if everything:
             caller = await self.client.ask("/v1/caller")
-            # An older gateway has no tokens that only read.
+            # The edition is not known yet, and an older one has no tokens that only read.
             read_only = caller.get("read_only", False)
             picture.who = None if read_only else caller["who"]
             picture.reader = caller["who"] if read_only else None
@@ -152,6 +161,8 @@ class Monitor(App[None]):
             picture.corridor *= picture.corridor < len(picture.corridors)
         state = await self.client.ask("/v1/state")
         self._heard_s = self._clock()
+        if state.get("edition", 1) < _EDITION:
+            raise OlderGatewayError
         if state is not picture.state:
             picture.take(state)
             self._views["overview"].take()

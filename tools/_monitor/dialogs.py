@@ -20,13 +20,14 @@ HELP = """\
 Anywhere  1 to 6 screens   Tab next table   ↑↓ jk move   Enter open
           c command   n N corridor   Ctrl-P find anything   q quit
 Overview  / filter   s S sort, reverse   Esc clear filter and choice
+          z zoom the track diagram   d one direction in the graph
           !! needs you now   ! late, diverted   ~ held   ? no advice
           Delay is that at the next stop. Ack: the cab has the plan.
           Advice: ≥ not before   ≤ not after   = at
 Graph     ←→↑↓ hjkl pan   + - zoom   0 back to now   d one direction
           t T choose a train   Esc none   b blocking windows
-          ■ stop   ◆ binding   ◇ not before   ◁ not after
-          × conflict that a target resolves   ✖ unresolved
+          thick: has run   thin: forecast   × conflict   ✖ unresolved
+          ■ stop   ◆ binding hold   ◇ other hold   ◁ not after
 Train     t T next, previous   r routes to book, or calls
 Link      Enter on a unit: its messages   f freeze   e errors only
 Alarms    a A acknowledge one, all   w withdraw a command

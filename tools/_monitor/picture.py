@@ -10,21 +10,14 @@ from tools._monitor.client import Json
 from tools._show.terminal import minutes
 
 LATE_S = 180.0
+PAPER = "#14171c"
 GOOD = "#7bd88f"
 WARNING = "#ffc857"
 BAD = "#ff6b6b"
 QUIET = "#8a93a3"
 CHOSEN = "#6cc7ff"
+_LONGEST_LABEL = 12
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u200b-\u200f\u2028-\u202e\u2066-\u2069]")
-_REASONS = {
-    "timetable": "timetable",
-    "train_ahead": "behind {}",
-    "opposing_train": "crossing {}",
-    "train_behind": "ahead of {}",
-    "connection": "connection from {}",
-    "closure": "works",
-    "dispatcher": "dispatcher",
-}
 
 
 def plain(text: object) -> str:
@@ -42,16 +35,6 @@ def age(seconds: float | None) -> str:
     if seconds < 100:
         return f"{max(seconds, 0):.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.0f} h"
-
-
-def reason(target: Json) -> str:
-    return _REASONS.get(target["reason"], str(target["reason"])).replace("{}", target["cause"] or "a train")
-
-
-def demand(target: Json) -> str:
-    if target["speed_bound"] == "upper":
-        return f"at most {target['speed_kmh']:.0f} km/h"
-    return f"{({None: 'at', 'lower': 'from', 'upper': 'by'})[target['time_bound']]} {hms(target['time'])}"
 
 
 class Trouble(NamedTuple):
@@ -92,6 +75,19 @@ class Picture:
 
     def local(self, time_s: float) -> datetime:
         return datetime.fromtimestamp(time_s, ZoneInfo(self.state["timezone"]))
+
+    def label(self, train: Json) -> str:
+        """A train's number in a drawing, with its mark if it needs a dispatcher. Long numbers differ at their ends."""
+        number = plain(train["train"])
+        if len(number) > _LONGEST_LABEL:
+            number = "…" + number[1 - _LONGEST_LABEL :]
+        mark = self.troubles[train["key"]].mark if train["key"] in self.troubles else ""
+        return number + mark if mark.startswith("!") else number
+
+    def corridor_title(self, line: Json) -> str:
+        name = plain(line["corridor"]["name"])
+        count = len(self.corridors)
+        return f"{self.corridor + 1} of {count} (n): {name}" if count > 1 else name
 
     def acknowledged_by(self, alarm: Json) -> str | None:
         return alarm["acknowledged_by"] or ("this screen" if (alarm["id"], alarm["time"]) in self.dismissed else None)

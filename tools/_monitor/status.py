@@ -2,6 +2,7 @@
 
 from rich.text import Text
 
+from tools._monitor.client import Json
 from tools._monitor.picture import BAD, CHOSEN, GOOD, QUIET, WARNING, Picture, age, hms, plain
 from tools._monitor.proposals import URGENT_S, countdown, left_s
 
@@ -61,8 +62,22 @@ def status_line(picture: Picture, wide: bool) -> Text:
     return line
 
 
+def feeds_line(feeds: list[Json]) -> Text:
+    """Those that fail come first, with the cause."""
+    parts = []
+    for feed in sorted(feeds, key=lambda feed: not feed["cause"]):
+        news = "no news yet" if feed["age_s"] is None else f"news {age(feed['age_s'])} old"
+        text = f"{feed['name']}: {feed['status']}, {feed['cause'] or news}"
+        parts.append(Text(plain(text), WARNING if feed["cause"] else QUIET if feed["status"] == "starting" else GOOD))
+    return Text.assemble(f"Feed{'s' * (len(feeds) > 1)} ", Text(" │ ").join(parts), no_wrap=True, overflow="ellipsis")
+
+
 def shut_out_line(url: str, why: str) -> Text:
     return Text(plain(f"NO ACCESS to {url}: {why}."))
+
+
+def older_line(url: str) -> Text:
+    return Text(plain(f"OLDER GATEWAY at {url}. Upgrade it, or use the ovm monitor that was installed with it."))
 
 
 def lost_line(picture: Picture, url: str, why: str, since_s: float) -> Text:

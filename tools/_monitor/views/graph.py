@@ -1,10 +1,8 @@
-"""The time-distance graph. Time runs to the right, and the corridor downwards."""
+"""The time-distance graph: what part of it is shown, and its keys."""
 
 from typing import ClassVar
 from urllib.parse import quote
 
-import numpy as np
-from rich.cells import cell_len
 from textual import events
 from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
@@ -12,33 +10,24 @@ from textual.content import Content
 from textual.widgets import Static
 
 from tools._monitor.client import Client, Json
-from tools._monitor.picture import BAD, CHOSEN, GOOD, QUIET, WARNING, Picture, plain
+from tools._monitor.drawings.graph_frame import framed
+from tools._monitor.drawings.graph_trains import Stairs, draw_trains
+from tools._monitor.picture import Picture, plain
 from tools._monitor.views.view import View
-from tools._monitor.widgets.canvas import Canvas, Drawing, ticks
-from tools._monitor.widgets.grid import fitted
+from tools._monitor.widgets.canvas import Canvas, Cell, Drawing
 
-_RULE = "#39404d"
-_TIMETABLE = "#6b7385"
-_BAND = "#1f2f29"
-_CHOSEN_BAND = "#17364d"
-_PARTNER = "#d7a8ff"
-_OTHER = "#4f8560"
-_TIME_STEPS = (60, 120, 300, 600, 900, 1800, 3600, 7200)
-_STAIRS = ("chosen train", "all trains", "off")
-_WAYS = ("both ways", "downwards only", "upwards only")
+_NEXT_STAIRS: dict[Stairs, Stairs] = {"chosen": "all", "all": "off", "off": "chosen"}
+_STAIRS_NOTES: dict[Stairs, str] = {"chosen": "", "all": "all blocking windows", "off": "no blocking windows"}
+_NEXT_WAY = {None: True, True: False, False: None}
 _MARGIN_M = 500.0
-
-
-def target_symbol(target: Json) -> str:
-    return (
-        "■"
-        if target["time_bound"] is None
-        else "◁"
-        if target["time_bound"] == "upper"
-        else "◆"
-        if target["binding"]
-        else "◇"
-    )
+_PAST_SHARE = 0.25
+_TYPICAL_MPS = 20.0
+_COLUMNS_A_ROW = 6
+_LEAST_COLUMN_S = 16.0
+_SHORTEST_S = 1500.0
+_LONGEST_S = 7200.0
+_LEGEND = "⠶⠶ has run  ⠒⠒ forecast  × conflict  ✖ unresolved  ! late  t chooses a train"
+_CHOSEN_LEGEND = "⠶⠶ run ⠒⠒ forecast ⠂⠂ timetable ⠓⡆ blocking ■ stop ◆ binding ◇ hold × conflict"
 
 
 async def fetch_corridor(client: Client, picture: Picture, graph: "TimeDistance | None") -> Json:
@@ -59,7 +48,7 @@ class TimeDistance(Drawing, can_focus=True):
         Binding("plus,equals_sign", "zoom(0.7)", "Zoom", key_display="+-"),
         Binding("minus", "zoom(1.4286)", "Zoom out", show=False),
         Binding("0", "reset", "Back to now", show=False),
-        Binding("d", "direction", "Way"),
+        Binding("d", "direction", "Direction"),
         Binding("escape", "choose(0)", "No train", show=False),
         Binding("b", "stairs", "Blocks"),
         Binding("t", "choose(1)", "Train"),
@@ -70,18 +59,27 @@ class TimeDistance(Drawing, can_focus=True):
         super().__init__(id=id)
         self._picture = picture
         self.line = Json()
-        self.stairs = 0
-        self.way = 0
+        self._stairs: Stairs = "chosen"
+        self._rising: bool | None = None
+        """The only direction that is drawn, if not both."""
         self._scene: object = None
-        self._labels: dict[tuple[int, int], str] = {}
+        self._labels: dict[Cell, str] = {}
         self.action_reset()
 
     @property
     def period_s(self) -> tuple[float, float]:
         """It follows the clock until it is panned."""
-        span_s = min(max(self.app.size.width * 16, 1500), 3600) * self._zoom
-        from_s = self._picture.now_s - span_s * 0.3 if self._from_s is None else self._from_s
+        span_s = self._usual_span_s() * self._zoom
+        from_s = self._picture.now_s - span_s * _PAST_SHARE if self._from_s is None else self._from_s
         return from_s, from_s + span_s
+
+    def _usual_span_s(self) -> float:
+        """Lines that lie flat cannot be told apart where they cross, so a long corridor is shown for a longer time."""
+        picture = self._picture
+        length_m = picture.corridors[picture.corridor]["length_m"] if picture.corridors else 0.0
+        size = self.size or self.app.size
+        column_s = max(length_m / size.height / _TYPICAL_MPS / _COLUMNS_A_ROW, _LEAST_COLUMN_S)
+        return float(min(max(size.width * column_s, _SHORTEST_S), _LONGEST_S))
 
     def show(self, line: Json, overlay: object = None) -> None:
         """It is drawn again only if something has moved."""
@@ -119,18 +117,16 @@ class TimeDistance(Drawing, can_focus=True):
         self.action_pan(0, 0)
 
     def action_stairs(self) -> None:
-        self.stairs = (self.stairs + 1) % len(_STAIRS)
-        self.post_message(View.Wanted())
+        self._stairs = _NEXT_STAIRS[self._stairs]
         self.redraw()
 
     def _drawn(self) -> list[Json]:
         trains = (train for train in self.line.get("trains", ()) if train["lines"])
-        return [t for t in trains if self.way in (0, 2 - t["rising"]) or t["key"] == self._picture.train]
+        return [t for t in trains if self._rising in (None, t["rising"]) or t["key"] == self._picture.train]
 
     def action_direction(self) -> None:
-        self.way = (self.way + 1) % len(_WAYS)
+        self._rising = _NEXT_WAY[self._rising]
         self.redraw()
-        self.post_message(View.Wanted())
 
     def action_choose(self, step: int) -> None:
         if not step:
@@ -153,115 +149,31 @@ class TimeDistance(Drawing, can_focus=True):
             self.action_pan(-event.delta_x / self.size.width, -event.delta_y / self.size.height)
 
     def on_click(self, event: events.Click) -> None:
-        if (at := event.get_content_offset(self)) and (key := self._labels.get((at.x, at.y))):
+        if (at := event.get_content_offset(self)) and (key := self._labels.get(Cell(at.x, at.y))):
             self._picture.train = key
             self.post_message(View.Wanted())
 
     def draw(self) -> Canvas:
-        line = self.line
-        picture = self._picture
-        if not line:
+        if not self.line:
             return Canvas(*self.size)
         canvas = self._frame()
-        partners = {
-            key for conflict in line["conflicts"] if picture.train in conflict["keys"] for key in conflict["keys"]
-        }
-        trains = sorted(
-            self._drawn(),
-            key=lambda t: (t["key"] == picture.train, t["key"] in partners),
-        )
-        for piece in (piece for train in trains for piece in train["lines"]["timetable"]):
-            canvas.line(piece, _TIMETABLE, every=4)
-        colours = {}
-        for train in trains:
-            key = train["key"]
-            trouble = picture.troubles.get(train["key"])
-            colours[key] = (
-                CHOSEN
-                if key == picture.train
-                else _PARTNER
-                if key in partners
-                else (trouble and trouble.colour) or GOOD
-            )
-            if picture.train and colours[key] == GOOD:
-                colours[key] = _OTHER
-            self._train(canvas, train, colours[key], key == picture.train or key in partners)
-        for conflict in line["conflicts"]:
-            symbol, colour = ("×", WARNING) if conflict["resolved"] else ("✖", BAD)
-            canvas.mark(conflict["time_s"], conflict["at_m"], symbol, f"bold {colour}")
-        self._labels = {}
-        for train in reversed(trains):
-            self._label(canvas, train, colours[train["key"]])
+        drawn = draw_trains(canvas, self._picture, self._drawn(), self.line["conflicts"], self._stairs)
+        self._labels = drawn.labels
+        crowded = f"{drawn.unlabelled} unnumbered (+ zooms)" if drawn.unlabelled else ""
+        self.border_subtitle = Content("; ".join(filter(None, (crowded, _STAIRS_NOTES[self._stairs], self._way()))))
         return canvas
+
+    def _way(self) -> str:
+        if self._rising is None:
+            return "both directions"
+        return f"only towards {plain(self.line['stations'][-1 if self._rising else 0]['name'])}"
 
     def _frame(self) -> Canvas:
-        line = self.line
-        names = [plain(station["name"]) for station in line["stations"]]
-        canvas = Canvas(
-            *self.size, left=min(max(map(cell_len, names)), 9 if self.size.width < 100 else 18) + 1, bottom=1
-        )
-        length_m = line["corridor"]["length_m"]
-        half = min(self._zoom, 1) / 2
-        canvas.xs = self.period_s
-        canvas.ys = (
-            (self._middle - half) * length_m - _MARGIN_M * half * 2,
-            (self._middle + half) * length_m + _MARGIN_M * half * 2,
-        )
-        self._axes(canvas, names)
-        return canvas
-
-    def _axes(self, canvas: Canvas, names: list[str]) -> None:
-        picture = self._picture
-        places = list(zip(names, self.line["stations"], strict=True))
-        for name, station in [places[0], *places[:0:-1]]:
-            if 0 <= (row := canvas.cell(0, station["at_m"])[1]) < canvas.rows and canvas.free(0, row, 1):
-                canvas.write(0, row, fitted(name, canvas.left - 1, right=True))
-                canvas.line([(x, station["at_m"]) for x in canvas.xs], _RULE, every=6)
-        column = canvas.cell(picture.now_s, 0)[0]
-        if canvas.inside(column, 0):
-            canvas.tint([(picture.now_s, y) for y in canvas.ys], [(picture.now_s, y) for y in canvas.ys], _RULE)
-            canvas.write(column - 1, canvas.rows, "now", "bold")
-        for time_s in ticks(*canvas.xs, canvas.columns // 9, _TIME_STEPS):
-            if canvas.free(column := canvas.cell(time_s, 0)[0] - 2, canvas.rows, 5):
-                canvas.write(column, canvas.rows, f"{picture.local(time_s):%H:%M}", QUIET)
-
-    def _train(self, canvas: Canvas, train: Json, colour: str, chosen: bool) -> None:
-        lines = train["lines"]
-        if (
-            self.stairs == 1 or (self.stairs == 0 and chosen and (self.size.height > 30 or colour == CHOSEN))
-        ) and lines["windows"]:
-            windows = np.array(lines["windows"])
-            # The two edges of the staircase. Where it leaves the corridor, it is drawn in pieces.
-            for piece in np.split(windows, np.flatnonzero(windows[1:, 2] != windows[:-1, 3]) + 1):
-                for edge in (0, 1):
-                    canvas.line(piece[:, [edge, 2, edge, 3]], colour)
-        for lower, upper in zip(lines["lower"], lines["upper"], strict=True):
-            if self._picture.train and not chosen:
-                canvas.line(upper, colour, every=2)
-                continue
-            canvas.tint(lower, upper, _CHOSEN_BAND if train["key"] == self._picture.train else _BAND)
-            canvas.line(lower, colour, every=2)
-            canvas.line(upper, colour, every=2)
-        for piece in lines["actual"]:
-            canvas.line(piece, f"bold {colour}")
-        for target in lines["targets"]:
-            if chosen or (target["binding"] and not self._picture.train):
-                canvas.mark(target["time_s"], target["at_m"], target_symbol(target), f"bold {colour}")
-
-    def _label(self, canvas: Canvas, train: Json, colour: str) -> None:
-        """Beside the train itself, or else wherever its line is in view and there is room."""
-        lines = train["lines"]
-        label = plain(train["train"])[:12]
-        points = [point for piece in lines["actual"][::-1] for point in piece[::-6]]
-        points += [point for piece in lines["lower"] or ([] if points else lines["timetable"]) for point in piece[::2]]
-        chosen = train["key"] == self._picture.train
-        for column, row in (canvas.cell(*point) for point in points):
-            start = column - cell_len(label) - 1
-            if canvas.inside(start, row) and canvas.inside(column, row) and canvas.free(start, row, cell_len(label)):
-                known = lines["actual"] or lines["lower"]
-                canvas.write(start, row, label, f"{'reverse ' * chosen}{colour if known else _TIMETABLE}")
-                self._labels |= {(at, row): train["key"] for at in range(start, start + cell_len(label))}
-                return
+        length_m = self.line["corridor"]["length_m"]
+        share = min(self._zoom, 1)
+        from_m = (self._middle - share / 2) * length_m - _MARGIN_M * share
+        to_m = (self._middle + share / 2) * length_m + _MARGIN_M * share
+        return framed(self.size, self._picture, self.line["stations"], self.period_s, (from_m, to_m))
 
 
 class GraphView(View):
@@ -270,12 +182,12 @@ class GraphView(View):
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
         self._graph = TimeDistance(picture, id="big-graph")
+        self._legend = Static(classes="legend")
         self._followed = ""
 
     def compose(self) -> ComposeResult:
         yield self._graph
-        legend = "⠂⠂ timetable ⠒⠒ run ⠅⠅ bounds ⠓⡆ blocking ■ stop ◆ binding ◇ target × conflict"
-        yield Static(legend, classes="legend")
+        yield self._legend
 
     async def fetch(self) -> None:
         picture = self.picture
@@ -293,9 +205,8 @@ class GraphView(View):
         graph = self._graph
         picture = self.picture
         if graph.line:
-            place = f" ({picture.corridor + 1} of {len(picture.corridors)})" * (len(picture.corridors) > 1)
-            graph.border_title = Content(plain(graph.line["corridor"]["name"]) + place)
-        graph.border_subtitle = f"{_WAYS[graph.way]}; blocking: {_STAIRS[graph.stairs]}"
+            graph.border_title = Content(picture.corridor_title(graph.line))
+        self._legend.update(_CHOSEN_LEGEND if picture.train else _LEGEND, layout=False)
         graph.show(graph.line)
 
     def action_open(self) -> None:

@@ -7,10 +7,13 @@ from textual.app import ComposeResult
 from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.content import Content
-from textual.widgets import Input
+from textual.widgets import Input, Static
 
+from ovm._railway import km_figure
+from tools._monitor.advice import conflict_explanation, explanation, known_by, known_counts, placed_demand, reason
 from tools._monitor.client import Client, Json
-from tools._monitor.picture import BAD, Picture, age, delay, demand, hms, plain, reason
+from tools._monitor.picture import BAD, Picture, delay, hms, plain
+from tools._monitor.status import feeds_line
 from tools._monitor.views.graph import TimeDistance, fetch_corridor
 from tools._monitor.views.schematic import Schematic
 from tools._monitor.views.view import View
@@ -19,7 +22,7 @@ from tools._monitor.widgets.grid import Column, Grid
 
 def _advice(row: Json) -> str:
     advice = row["advice"]
-    return f"km {advice['run_m'] / 1000:.1f} {demand(advice)}" if advice else "–"
+    return placed_demand(advice) if advice else "–"
 
 
 def _short_advice(row: Json) -> str:
@@ -46,6 +49,8 @@ class Overview(View):
         Binding("slash", "filter", "Filter"),
         Binding("s", "sort(False)", "Sort"),
         Binding("S", "sort(True)", "Reverse the order", show=False),
+        Binding("z", "zoom", "Zoom"),
+        Binding("d", "direction", "One direction in the graph", show=False),
         Binding("escape", "clear", "Clear the filter", show=False),
     ]
 
@@ -56,6 +61,8 @@ class Overview(View):
         self._graph = TimeDistance(picture, id="small-graph")
         self._graph.can_focus = False
         self._graph.border_title = "Time and distance"
+        self._explanation = Static(id="explanation")
+        self._feeds = Static(id="feed-health")
         self._filter = Input(placeholder="Filter by number, category, state or next stop", compact=True, id="filter")
         self._filter.display = False
 
@@ -83,16 +90,18 @@ class Overview(View):
                 lambda row: -(row["speed_kmh"] or 0),
                 True,
             ),
-            Column("Next stop", 9, _next_stop, lambda row: row["next_stop"], grows=1),
+            Column("km", 5, lambda row: km_figure(row["km"]), lambda row: row["km"], right=True, needs=110),
+            Column("Next stop", 9, _next_stop, lambda row: row["next_stop"], grows=2),
             Column("Advice", 22, _advice, needs=100),
             Column("Advice", 9, _short_advice, below=100),
-            Column("Because", 12, _because, grows=1),
-            Column("Heard", 6, lambda row: age(row["age_s"]), lambda row: -(row["age_s"] or 0), right=True),
+            Column("Because", 13, _because, grows=1),
+            Column("Known by", 11, known_by, lambda row: (row["known_by"], -(row["age_s"] or 0))),
             Column(
                 "Ack",
                 4,
                 lambda row: {None: "–", True: "yes", False: "no"}[row["acknowledged"]],
                 lambda row: row["acknowledged"] is not False,
+                needs=90,
             ),
         ]
         self._trains = Grid(
@@ -104,8 +113,9 @@ class Overview(View):
                 Column("", 2, lambda c: "" if c["resolved"] else "!!"),
                 Column("From", 5, lambda c: hms(c["start"])[:5]),
                 Column("Trains", 13, lambda c: " › ".join(c["trains"]), grows=1),
-                Column("Where", 16, lambda c: c["place"], grows=2),
-                Column("Resolution", 30, lambda c: "UNRESOLVED: " * (not c["resolved"]) + c["outcome"], grows=5),
+                Column("Where", 16, lambda c: f"{km_figure(c['km'])} {c['place']}", grows=3, below=110),
+                Column("Where", 48, lambda c: c["where"], grows=3, needs=110),
+                Column("Resolution", 35, lambda c: "UNRESOLVED: " * (not c["resolved"]) + c["outcome"], grows=2),
             ],
             lambda c: (c["first"], c["second"]),
             lambda c: "" if c["resolved"] else BAD,
@@ -113,10 +123,13 @@ class Overview(View):
         )
 
     def compose(self) -> ComposeResult:
+        yield self._feeds
         yield self._schematic
         yield self._filter
         with Container(id="tables"):
-            yield self._trains
+            with Container(id="listed"):
+                yield self._trains
+                yield self._explanation
             yield self._conflicts
         yield self._graph
 
@@ -129,16 +142,14 @@ class Overview(View):
 
     def show(self) -> None:
         picture = self.picture
-        if self._line:
-            place = f" ({picture.corridor + 1} of {len(picture.corridors)}; n for the next)" * (
-                len(picture.corridors) > 1
-            )
-            self._schematic.border_title = Content(plain(self._line["corridor"]["name"]) + place)
+        self._feeds.display = bool(feeds := picture.state.get("feeds"))
+        self._feeds.update(feeds_line(feeds or []), layout=False)
         self._schematic.show(self._line)
         self._graph.show(self._line)
         conflicts = picture.state["conflicts"]
         self._conflicts.show(conflicts)
         self._conflicts.border_title = f"Coming conflicts: {len(conflicts)}"
+        self._explain()
 
     def take(self) -> None:
         picture = self.picture
@@ -155,6 +166,20 @@ class Overview(View):
         urgent = sum(trouble.mark.startswith("!") for trouble in picture.troubles.values())
         count = f"{len(rows)} of {len(picture.rows)}" if words else len(rows)
         self._trains.border_title = f"Trains: {count}" + f", {urgent} to look at" * bool(urgent)
+        if picture.rows:
+            self._trains.border_title += f". Known: {known_counts(picture)}"
+        self._explain()
+
+    def _explain(self) -> None:
+        text = ""
+        if self._conflicts.has_focus and self._conflicts.row:
+            text = conflict_explanation(self._conflicts.row)
+        elif row := self.picture.rows.get(self.picture.train or "", self._trains.row):
+            text = explanation(self.picture, row)
+        self._explanation.update(Content(plain(text)), layout=False)
+
+    def on_descendant_focus(self) -> None:
+        self._explain()
 
     @property
     def train(self) -> str | None:
@@ -168,7 +193,14 @@ class Overview(View):
         self._filter.value = ""
         self._filter.display = False
         self.picture.train = None
+        self._explain()
         self.enter()
+
+    def action_zoom(self) -> None:
+        self._schematic.zoom()
+
+    def action_direction(self) -> None:
+        self._graph.action_direction()
 
     def action_sort(self, reverse: bool) -> None:
         self._trains.sort_by(reverse=reverse)
@@ -186,7 +218,8 @@ class Overview(View):
     @on(Grid.Moved)
     def _moved(self, event: Grid.Moved) -> None:
         self.picture.train = event.row.get("key") or event.row["second"]
-        self._schematic.redraw()
+        self._explain()
+        self._schematic.show(self._line)
         self._graph.redraw()
 
     @on(Grid.Opened)

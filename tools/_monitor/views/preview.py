@@ -4,16 +4,16 @@ from datetime import datetime
 from itertools import cycle
 from typing import ClassVar
 
-from rich.cells import cell_len
 from textual.binding import Binding, BindingType
 
 from tools._monitor.client import Json
-from tools._monitor.picture import CHOSEN, GOOD, WARNING, Picture, plain
+from tools._monitor.picture import CHOSEN, GOOD, WARNING, Picture
 from tools._monitor.views.graph import TimeDistance
-from tools._monitor.widgets.canvas import Canvas
+from tools._monitor.widgets.canvas import Canvas, Cell
+from tools._monitor.widgets.line_labels import label_line
 
 _COLOURS = (CHOSEN, WARNING, "#d7a8ff", GOOD, "#ff9e7a", "#7fe3e0")
-_OTHER = "#596173"
+_OTHER = "#454c5a"
 _SPANS_S = (1200, 1800, 2700, 3600, 5400)
 _BEYOND_S = 900
 
@@ -46,27 +46,19 @@ class PreviewGraph(TimeDistance, inherit_bindings=False):
         canvas = self._frame()
         known = {train["key"]: train["lines"] for train in self._drawn()}
         changed = list(zip(self.preview.get("trains", ()), cycle(_COLOURS)))
-        for lines in known.values():
-            for piece in (*lines["actual"], *lines["upper"]):
-                canvas.line(piece, _OTHER, every=2)
+        for key in known.keys() - {train["key"] for train, _ in changed}:
+            for piece in (*known[key]["actual"], *known[key]["expected"]):
+                canvas.line(piece, _OTHER)
+        proposed: list[list[Cell]] = []
         for train, colour in changed:
             lines = known.get(train["key"], {"actual": (), "upper": ()})
             for piece in lines["upper"]:
                 canvas.line(piece, colour, every=3)
             for piece in lines["actual"]:
-                canvas.line(piece, colour)
+                canvas.line(piece, colour, thick=True)
         for train, colour in changed:
-            for piece in train["proposed"]:
-                canvas.line(piece, f"bold {colour}")
-        for train, colour in changed:
-            label = plain(train["train"])[:12]
-            for column, row in (canvas.cell(*point) for piece in train["proposed"] for point in piece):
-                start = column - cell_len(label) - 1
-                if (
-                    canvas.inside(start, row)
-                    and canvas.inside(column, row)
-                    and canvas.free(start, row, cell_len(label))
-                ):
-                    canvas.write(start, row, label, f"bold {colour}")
-                    break
+            proposed.append([cell for piece in train["proposed"] for cell in canvas.line(piece, f"bold {colour}")])
+        now = canvas.cell(self._picture.now_s, 0).column
+        for (train, colour), cells in zip(changed, proposed, strict=True):
+            label_line(canvas, cells, now, self._picture.label(train), f"bold {colour}")
         return canvas

@@ -1,17 +1,21 @@
-"""A corridor as a track diagram, with each train's number beside its arrow."""
+"""The track diagram on the overview: how much of the corridor it shows, and how many of its tracks."""
 
-from rich.cells import cell_len
+from collections import Counter
+
 from textual import events
+from textual.content import Content
 from textual.message import Message
 
 from tools._monitor.client import Json
-from tools._monitor.picture import BAD, CHOSEN, QUIET, Picture, plain
-from tools._monitor.widgets.canvas import Canvas, Drawing
-from tools._monitor.widgets.grid import fitted
+from tools._monitor.drawings.track_diagram import MARGIN_M, Layout, TrackDiagram
+from tools._monitor.picture import Picture
+from tools._monitor.widgets.canvas import Canvas, Cell, Drawing
 
-_MOST_LANES = 3
-"""On either side of the corridor's own track."""
-_MARGIN_M = 600.0
+_SPANS_M = (None, 12_000.0, 3000.0)
+"""The steps of the zoom. The first is the whole corridor."""
+_TALL = 45
+_LANES_LOW = 4
+_LANES_TALL = 7
 
 
 class Schematic(Drawing):
@@ -24,91 +28,62 @@ class Schematic(Drawing):
         super().__init__()
         self._picture = picture
         self._line = Json()
-        self._cells: dict[tuple[int, int], str] = {}
-        self._lanes = [0]
+        self._trains: dict[Cell, str] = {}
+        self._layout = Layout([0], 1, 1)
+        self._zoom = 0
 
     def show(self, line: Json) -> None:
         self._line = line
-        self._lanes = sorted(
-            {0, *(span["lane"] for span in line.get("tracks", ()) if abs(span["lane"]) <= _MOST_LANES)}
-        )
-        self.styles.height = len(self._lanes) + 2 + self.styles.gutter.height
+        if line:
+            self._layout = self._laid_out()
+        self.styles.height = self._layout.height + self.styles.gutter.height
         self.redraw()
 
+    def zoom(self) -> None:
+        self._zoom = (self._zoom + 1) % len(_SPANS_M)
+        self.show(self._line)
+
     def on_click(self, event: events.Click) -> None:
-        if (at := event.get_content_offset(self)) and (key := self._cells.get((at.x, at.y))):
+        if (at := event.get_content_offset(self)) and (key := self._trains.get(Cell(at.x, at.y))):
             self.post_message(self.Clicked(key))
 
     def draw(self) -> Canvas:
         canvas = Canvas(*self.size)
-        line = self._line
-        if not line:
+        if not self._line:
             return canvas
-        canvas.xs = -_MARGIN_M, line["corridor"]["length_m"] + _MARGIN_M
-        rows = {lane: row for row, lane in enumerate(self._lanes, 1)}
-        for span in line["tracks"]:
-            if (lane := span["lane"]) in rows:
-                first, last = (
-                    min(max(canvas.cell(span[end], 0)[0], 0), canvas.width - 1) for end in ("from_m", "to_m")
-                )
-                if span["from_m"] < _MARGIN_M < 3000 < span["to_m"]:
-                    first = 0
-                if span["from_m"] + 3000 < line["corridor"]["length_m"] - _MARGIN_M < span["to_m"]:
-                    last = canvas.width - 1
-                text = "─" * (last - first + 1)
-                if lane and span["to_m"] - span["from_m"] < 3000:
-                    first = min(first, canvas.width - 3)
-                    text = "╭╰"[lane > 0] + "─" * max(last - first - 1, 1) + "╮╯"[lane > 0]
-                canvas.write(first, rows[lane], text, QUIET)
-        self._stations(canvas, rows[0])
-        self._trains(canvas, {span["track"]: rows.get(span["lane"], rows[0]) for span in line["tracks"]}, rows[0])
+        canvas.xs = self._reach_m()
+        diagram = TrackDiagram(canvas, self._picture, self._line, self._layout)
+        self._trains = diagram.trains
+        notes = [self._picture.corridor_title(self._line)]
+        if (span_m := _SPANS_M[self._zoom]) is not None:
+            notes.append(f"{span_m / 1000:g} km shown")
+        if diagram.hidden:
+            notes.insert(0, f"{diagram.hidden} unnumbered (z zooms)")
+        self.border_title = Content("; ".join(notes))
         return canvas
 
-    def _stations(self, canvas: Canvas, main_row: int) -> None:
-        stations = self._line["stations"]
-        for station in stations:
-            canvas.write(canvas.cell(station["at_m"], 0)[0], main_row, "┼", QUIET)
-        for station in [stations[0], *stations[:0:-1]]:
-            column = canvas.cell(station["at_m"], 0)[0]
-            name = plain(station["name"])
-            for text in (fitted(name, min(cell_len(name), most)) for most in (24, 10, 5)):
-                start = min(max(column - cell_len(text) // 2, 0), canvas.width - cell_len(text))
-                row = next((row for row in (0, len(self._lanes) + 1) if canvas.free(start, row, cell_len(text))), None)
-                if row is not None:
-                    canvas.write(start, row, text)
-                    break
+    def _reach_m(self) -> tuple[float, float]:
+        """A zoom follows the chosen train, or else goes where most trains are close together."""
+        whole_m = self._line["corridor"]["length_m"] + 2 * MARGIN_M
+        span_m = min(_SPANS_M[self._zoom] or whole_m, whole_m)
+        places_m = {train["key"]: train["at_m"] for train in self._line["trains"] if train["at_m"] is not None}
+        middle_m = places_m.get(self._picture.train)
+        if middle_m is None and span_m < whole_m:
+            crowds = {at_m: sum(abs(m - at_m) < span_m / 4 for m in places_m.values()) for at_m in places_m.values()}
+            middle_m = max(crowds, key=crowds.__getitem__, default=None)
+        from_m = min(max((middle_m or 0.0) - span_m / 2, -MARGIN_M), whole_m - MARGIN_M - span_m)
+        return from_m, from_m + span_m
 
-    def _trains(self, canvas: Canvas, rows: dict[str, int], main_row: int) -> None:
-        """Every train has its arrow. The numbers go to those in trouble first, as far as there is room."""
-        picture = self._picture
-        trains = [
-            train for train in self._line["trains"] if train["at_m"] is not None and train["key"] in picture.troubles
-        ]
-        trains.sort(key=lambda train: (train["key"] != picture.train, -picture.troubles[train["key"]].rank))
-        places = [
-            (min(max(canvas.cell(t["at_m"], 0)[0], 0), canvas.width - 1), rows.get(t["track"], main_row))
-            for t in trains
-        ]
-        self._cells = {place: train["key"] for place, train in zip(places[::-1], trains[::-1], strict=True)}
-        for train, (column, row) in zip(trains, places, strict=True):
-            key = train["key"]
-            rising = train["rising"]
-            if self._cells[column, row] != key:
-                continue
-            trouble = picture.troubles[key]
-            colour = f"bold reverse {CHOSEN}" if key == picture.train else f"bold {trouble.colour}"
-            canvas.write(column, row, "▶" if rising else "◀", colour)
-            label = plain(train["train"])[:12] + trouble.mark * trouble.mark.startswith("!")
-            starts = [column - cell_len(label), column + 1]
-            for start in starts if rising else starts[::-1]:
-                cells = [(at, row) for at in range(start, start + cell_len(label))]
-                if start >= 0 and start + len(cells) <= canvas.width and not self._cells.keys() & set(cells):
-                    canvas.write(start, row, label, colour)
-                    self._cells |= dict.fromkeys(cells, key)
-                    break
-        for conflict in self._line["conflicts"]:
-            if (
-                not conflict["resolved"]
-                and (place := (canvas.cell(conflict["at_m"], 0)[0], main_row)) not in self._cells
-            ):
-                canvas.write(*place, "✖", f"bold {BAD}")
+    def _laid_out(self) -> Layout:
+        """The lanes with most track in view. A zoom has room for twice as many."""
+        from_m, to_m = self._reach_m()
+        lengths_m = Counter({0: round(to_m - from_m) * 100})
+        for span in self._line["tracks"]:
+            if (length_m := min(span["to_m"], to_m) - max(span["from_m"], from_m)) > 0:
+                lengths_m[span["lane"]] += round(length_m)
+        is_tall = self.app.size.height >= _TALL
+        most = (_LANES_TALL if is_tall else _LANES_LOW) * (2 if self._zoom else 1)
+        lanes = sorted(lane for lane, _ in lengths_m.most_common(most))
+        if is_tall:
+            return Layout(lanes, above=1, below=2)
+        return Layout(lanes, above=int(len(lanes) < _LANES_LOW), below=1)

@@ -1,5 +1,6 @@
 """One train: its speed over distance, what its cab is told, and its calls."""
 
+from datetime import datetime
 from typing import ClassVar
 from urllib.parse import quote
 
@@ -10,17 +11,43 @@ from textual.binding import Binding, BindingType
 from textual.containers import Container
 from textual.widgets import Static
 
+from ovm._railway import km_figure, km_text, signal_name
+from tools._monitor.advice import demand, explanation, reason, target_symbol
 from tools._monitor.client import Client, Json, RefusedError
-from tools._monitor.picture import CHOSEN, GOOD, QUIET, WARNING, Picture, age, delay, demand, hms, plain, reason
-from tools._monitor.views.graph import target_symbol
+from tools._monitor.picture import CHOSEN, GOOD, QUIET, WARNING, Picture, age, delay, hms, plain
 from tools._monitor.views.view import View
 from tools._monitor.widgets.canvas import Canvas, Drawing, ticks
-from tools._monitor.widgets.grid import Column, Grid
+from tools._monitor.widgets.grid import Column, Grid, fitted
+
+_SHORTEST_NAME = 10
+_WIDE_TABLE = 70
+_WIDE_HEADING = 120
 
 
 def _steps(points: list[list[float]], end_m: float) -> list[tuple[float, float]]:
     ends_m = [*(run_m for run_m, _ in points[1:]), end_m]
     return [(at_m, kmh) for (run_m, kmh), to_m in zip(points, ends_m, strict=False) for at_m in (run_m, to_m)]
+
+
+def _name_place(canvas: Canvas, run_m: float, row: int, text: str, colour: str) -> None:
+    column = min(max(canvas.cell(run_m, 0).column - cell_len(text) // 2, canvas.left), canvas.width - cell_len(text))
+    if canvas.free(column, row, cell_len(text)):
+        canvas.write(column, row, text, colour)
+
+
+def _actual(call: Json) -> str | None:
+    """The time that compares with the one that is due: the arrival, or the departure where there is none."""
+    return (call["arrived"] if call["arrival"] else None) or call["departed"] or call["arrived"] or None
+
+
+def _source(row: Json) -> str:
+    if row["known_by"] == "timetable":
+        return "known by the timetable alone"
+    if row["known_by"] == "feed":
+        return f"no unit, observed {age(row['age_s'])} ago"
+    unit = "its unit was last" if row["unit"] is None else f"unit {row['unit']},"
+    acknowledged = {None: "", True: ", plan acknowledged", False: ", plan not acknowledged yet"}[row["acknowledged"]]
+    return f"{unit} heard {age(row['age_s'])} ago{acknowledged}"
 
 
 class SpeedPlot(Drawing):
@@ -36,17 +63,16 @@ class SpeedPlot(Drawing):
         canvas.xs = (0, length_m)
         canvas.ys = (top_kmh * 1.12, 0)
         for kmh in ticks(0, top_kmh * 1.1, canvas.rows // 2, (10, 20, 40, 50, 100)):
-            canvas.write(0, canvas.cell(0, kmh)[1], f"{kmh:3.0f}", QUIET)
+            canvas.write(0, canvas.cell(0, kmh).row, f"{kmh:3.0f}", QUIET)
         canvas.write(0, canvas.rows + 1, " km", QUIET)
-        for km in ticks(0, length_m / 1000, canvas.columns // 8):
-            canvas.write(
-                min(canvas.cell(km * 1000, 0)[0], canvas.width - len(f"{km:.0f}")), canvas.rows + 1, f"{km:.0f}", QUIET
-            )
-        for call in sorted(train["calls"], key=lambda call: not call["stops"]):
-            name = plain(call["station"])[: max(canvas.columns // (len(train["calls"]) - 1), 6)]
-            column = min(max(canvas.cell(call["run_m"], 0)[0] - cell_len(name) // 2, 0), canvas.width - cell_len(name))
-            if canvas.free(column, canvas.rows, cell_len(name)):
-                canvas.write(column, canvas.rows, name, "" if call["stops"] else QUIET)
+        for run_m, km in train["posts"]:
+            _name_place(canvas, run_m, canvas.rows + 1, f"{km:g}", QUIET)
+        calls = train["calls"]
+        width = max(canvas.columns // (len(calls) - 1), _SHORTEST_NAME)
+        for call in (calls[0], calls[-1], *sorted(calls[1:-1], key=lambda call: not call["stops"])):
+            name = plain(call["station"])
+            name = fitted(name, min(cell_len(name), width))
+            _name_place(canvas, call["run_m"], canvas.rows, name, "" if call["stops"] else QUIET)
         canvas.line(_steps(train["limits"], length_m), WARNING, every=4)
         canvas.line(_steps(train["planned"], length_m), GOOD, every=2)
         row = train["row"]
@@ -71,39 +97,63 @@ class TrainView(View):
     def __init__(self, picture: Picture, client: Client, id: str) -> None:
         super().__init__(picture, client, id)
         self._heading = Static(id="heading")
+        self._why = Static(id="why")
         self._plot = SpeedPlot()
         self._priority = Static(id="priority")
         self._plot.border_title = "Speed, km/h"
         self._plot.border_subtitle = "⠒⠒ run  ⠅⠅ plan  ⠂⠂ limit  ■ stop  ◆ binding  ◇ target"
         columns = [
             Column("", 1, target_symbol),
-            Column("km", 5, lambda target: f"{target['run_m'] / 1000:.1f}", right=True),
-            Column("Be there", 16, demand),
-            Column("Kind", 11, lambda target: "binding" if target["binding"] else target["kind"], needs=52),
+            Column("km", 5, lambda target: km_figure(target["km"]), right=True, below=_WIDE_TABLE),
+            Column("Where", 36, lambda target: target["where"], grows=3, needs=_WIDE_TABLE),
+            Column("Be there", 13, demand, grows=1),
             Column("Because", 12, reason, grows=1),
         ]
         self._targets = Grid("The cab is told", columns, lambda t: t["run_m"], empty="Nothing", id="targets")
         columns = [
-            Column("Station", 12, lambda call: call["station"] + " (pass)" * (not call["stops"]), grows=1),
-            Column("Due", 8, lambda call: hms(self._bounds(call).get("due") or call["arrival"] or call["departure"])),
-            Column("Expected", 8, lambda call: hms((call.get("forecast") or {}).get("arrival", call["earliest"]))),
-            Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=59),
-            Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=50),
+            Column("Station", 9, lambda call: call["station"] + " (pass)" * (not call["stops"]), grows=1),
+            Column("km", 5, lambda call: km_figure(call["km"]), right=True, needs=58),
+            Column("Due", 8, lambda call: hms(self._due(call))),
+            Column(" Arrival", 9, self._arrival),
+            Column("Departed", 8, lambda call: hms(call["departed"])),
+            Column("Delay", 6, self._delay, right=True, needs=46),
+            Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=74),
+            Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=74),
         ]
         self._calls = Grid(
-            "Calls",
+            "Calls (~ is a forecast)",
             columns,
             lambda call: call["run_m"],
-            lambda call: QUIET * (not self._bounds(call)["earliest"]),
+            lambda call: QUIET * (not self._expected(call)),
             id="calls",
         )
-
         columns = [
-            Column("Route from", 10, lambda route: route["signal"], grows=1),
-            Column("km", 5, lambda route: f"{route['run_m'] / 1000:.1f}", right=True),
+            Column("Route from", 10, lambda route: signal_name(route["signal"]), grows=1),
+            Column("km", 5, lambda route: km_figure(route["km"]), right=True),
             Column("Book by", 8, lambda route: hms(route["book_by"])),
         ]
         self._routes = Grid("Routes to book", columns, lambda route: route["run_m"], id="routes")
+        self._shown_call: tuple[str, float] | None = None
+
+    def _due(self, call: Json) -> str | None:
+        due: str | None = self._bounds(call).get("due") or call["arrival"] or call["departure"]
+        return due
+
+    def _expected(self, call: Json) -> str | None:
+        """None once the train has been there."""
+        expected: str | None = (call["forecast"] or {}).get("arrival", call["earliest"])
+        return None if _actual(call) else expected
+
+    def _arrival(self, call: Json) -> str:
+        expected = self._expected(call)
+        return f"~{hms(expected)}" if expected else f" {hms(call['arrived'])}"
+
+    def _delay(self, call: Json) -> str:
+        due = self._due(call)
+        time = _actual(call) or self._expected(call)
+        if not (due and time):
+            return "–"
+        return delay((datetime.fromisoformat(time) - datetime.fromisoformat(due)).total_seconds())
 
     def _bounds(self, call: Json) -> Json:
         """The plan's for a train with a unit, since its advice rests on them. For any other, the learnt ones."""
@@ -112,6 +162,7 @@ class TrainView(View):
 
     def compose(self) -> ComposeResult:
         yield self._heading
+        yield self._why
         yield self._priority
         yield self._plot
         with Container(id="details"):
@@ -135,7 +186,7 @@ class TrainView(View):
         self._targets.border_title = "The cab is told"
         if train and (told := train["speed_advice"]):
             what = "stop at" if told["action"] == "stop" else f"{told['action']} {told['speed_kmh']:.0f} km/h to"
-            self._targets.border_title = f"The cab is told: {what} km {told['until_m'] / 1000:.1f}"
+            self._targets.border_title = f"The cab is told: {what} {km_text(told['until_km'])}"
         self._priority.display = bool(priority := train and train.get("priority"))
         if priority:
             currency = (self.picture.state.get("regulation") or {}).get("currency", "")
@@ -144,25 +195,33 @@ class TrainView(View):
             self._priority.update(Text.assemble((plain(head), "bold"), plain(f"{rated}. Why: {priority['why']}")))
         if train is None:
             self._heading.update("No train is chosen. Choose one on the overview.")
+            self._why.update("")
             return
         row = train["row"]
         trouble = self.picture.troubles.get(train["row"]["key"])
         way = f"{row['category']} {train['calls'][0]['station']} to {train['calls'][-1]['station']}".strip()
-        speed = "" if row["speed_kmh"] is None else f"{row['speed_kmh']:.0f} km/h, "
-        link = f"unit {row['unit']}, heard {age(row['age_s'])} ago" if row["unit"] is not None else "no unit is heard"
-        if row["status"] == "observed":
-            speed = ""
-            link = f"no unit, observed {age(row['age_s'])} ago"
-        link += {None: "", True: ", plan acknowledged", False: ", plan not acknowledged yet"}[row["acknowledged"]]
+        speed = f"{row['speed_kmh']:.0f} km/h, " if row["known_by"] == "unit" else ""
+        is_wide = self.size.width >= _WIDE_HEADING
+        self._scroll_calls(train)
+        self._why.update(Text(plain(explanation(self.picture, row))), layout=False)
         self._heading.update(
             Text.assemble(
                 (plain(row["train"]), "bold"),
-                plain(f"  {way}  "),
+                "  ",
                 (f"{trouble.mark} {trouble.word}".strip(), trouble.colour) if trouble else row["status"],
-                f"  delay {delay(row['delay_s'])}\n",
-                plain(f"{speed}km {row['run_m'] / 1000:.1f} on {row['track']}; {link}"),
+                f"  delay {delay(row['delay_s'])}  ",
+                plain(way) + "\n",
+                plain(f"{speed}{train['where']}; {_source(row)}" + f"; on track {row['track']}" * is_wide),
             )
         )
+
+    def _scroll_calls(self, train: Json) -> None:
+        """To the last calls that it has passed, each time it passes one. In between, the user may scroll."""
+        passed = sum(call["run_m"] <= train["row"]["run_m"] for call in train["calls"])
+        if (train["row"]["key"], passed) != self._shown_call and self._calls.size.height:
+            self._shown_call = train["row"]["key"], passed
+            top = max(passed - self._calls.size.height // 2, 0)
+            self.call_after_refresh(self._calls.scroll_to, y=top, animate=False)
 
     def action_routes(self) -> None:
         """On a narrow screen they take the place of the calls."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,11 @@ from tools._monitor.picture import plain
 
 _BITS = np.array([[1, 8], [2, 16], [4, 32], [64, 128]], dtype=np.int64)
 _STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
+
+
+class Cell(NamedTuple):
+    column: int
+    row: int
 
 
 @lru_cache(maxsize=1024)
@@ -39,6 +45,7 @@ class Canvas:
         self.xs = self.ys = (0.0, 1.0)
         self._dots = np.zeros((self.rows * 4, self.columns * 2), dtype=np.bool_)
         self._colours, self._tints = np.full((2, self.height, self.width), "", dtype=object)
+        self._crossings = np.zeros((self.height, self.width), dtype=np.int64)
         self._text: dict[tuple[int, int], tuple[str, str]] = {}
 
     def _scaled(self, points: ArrayLike) -> np.ndarray[tuple[int, ...], np.dtype[np.float64]]:
@@ -47,24 +54,41 @@ class Canvas:
         dots = np.array([self.columns * 2 - 1, self.rows * 4 - 1])
         return np.asarray((np.asarray(points, dtype=np.float64).reshape(-1, 2) - low) / span * dots + 0.5)
 
-    def cell(self, x: float, y: float) -> tuple[int, int]:
+    def cell(self, x: float, y: float) -> Cell:
         across = (x - self.xs[0]) / (self.xs[1] - self.xs[0]) * (self.columns * 2 - 1) + 0.5
         down = (y - self.ys[0]) / (self.ys[1] - self.ys[0]) * (self.rows * 4 - 1) + 0.5
-        return self.left + int(across // 2), int(down // 4)
+        return Cell(self.left + int(across // 2), int(down // 4))
 
     def inside(self, column: int, row: int) -> bool:
         return self.left <= column < self.width and 0 <= row < self.rows
 
-    def line(self, points: ArrayLike, colour: str, every: int = 1) -> None:
-        """Through (x, y) points. Only each `every`th dot is set."""
+    def line(self, points: ArrayLike, colour: str, every: int = 1, thick: bool = False) -> list[Cell]:
+        """Through (x, y) points. Only each `every`th dot is set. Gives the cells that it has drawn in."""
         if not len(dots := self._scaled(points)):
-            return
+            return []
         along = np.append(0.0, np.cumsum(np.abs(np.diff(dots, axis=0)).max(axis=1)))
         at = np.arange(0, along[-1] + 1e-9, max(every, along[-1] / 20_000))
-        x, y = (np.floor(np.interp(at, along, dots[:, axis])).astype(np.int64) for axis in (0, 1))
+        x = np.interp(at, along, dots[:, 0])
+        y = np.interp(at, along, dots[:, 1])
+        if thick and len(at) > 1:
+            is_steep = np.abs(np.gradient(y)) > np.abs(np.gradient(x))
+            x = np.concatenate((x, x - is_steep))
+            y = np.concatenate((y, y + ~is_steep))
         seen = (x >= 0) & (x < self.columns * 2) & (y >= 0) & (y < self.rows * 4)
-        self._dots[y[seen], x[seen]] = True
-        self._colours[y[seen] // 4, self.left + x[seen] // 2] = colour
+        across = x[seen].astype(np.int64)
+        down = y[seen].astype(np.int64)
+        self._dots[down, across] = True
+        rows, columns = np.divmod(np.unique(down // 4 * self.width + self.left + across // 2), self.width)
+        self._colours[rows, columns] = colour
+        self._crossings[rows, columns] += 1
+        return list(map(Cell, columns.tolist(), rows.tolist()))
+
+    def lines_through(self, column: int, row: int, length: int) -> int:
+        """Counts each line once for every cell of a stretch that it is drawn in."""
+        return int(self._crossings[row, max(column, 0) : column + length].sum())
+
+    def shade(self, columns: slice, rows: slice, colour: str) -> None:
+        self._tints[rows, columns] = colour
 
     def tint(self, lower: ArrayLike, upper: ArrayLike, colour: str) -> None:
         """The cells between two lines that have their points at the same heights."""
@@ -80,9 +104,9 @@ class Canvas:
         for row, first, last in zip(rows.tolist(), firsts.tolist(), lasts.tolist(), strict=True):
             self._tints[row, self.left + max(int(first), 0) : self.left + max(int(last) + 1, 0)] = colour
 
-    def free(self, column: int, row: int, length: int) -> bool:
+    def free(self, column: int, row: int, length: int, gap: int = 1) -> bool:
         fits = column >= 0 and column + length <= self.width and 0 <= row < self.height
-        return fits and not any((row, at) in self._text for at in range(column - 1, column + length + 1))
+        return fits and not any((row, at) in self._text for at in range(column - gap, column + length + gap))
 
     def write(self, column: int, row: int, text: str, colour: str = "") -> None:
         for character in plain(text):

@@ -1,0 +1,1 @@
+"""What the screens draw: the track diagram, and the time-distance graph."""
