@@ -44,7 +44,7 @@ TABLE = (
     Ignored("runTimes", "minimalTime", _OWN_TIMES),
     Ignored("trackRef", "dir", "the direction follows from the calls"),
     Ignored("connection", "operatingPeriodRef", "it holds on every day on which both trains run"),
-    Ignored("connection", "notGuaranteed", "the connection is kept like any other"),
+    Ignored("connection", "notGuaranteed", "it is read like any other connection"),
     Ignored("circulation", "repeatCount", "a block is followed by its next block each time"),
     Ignored("brakeUsage", "", _MEAN_BRAKING),
     Ignored("equipmentUsage", "", "a train may use all its equipment"),
