@@ -68,7 +68,7 @@ def brute_force(problem):
 @pytest.mark.slow
 def test_the_search_finds_the_brute_force_optimum(ovm, tmp_path, seed):
     (file := tmp_path / "problem.json").write_text(json.dumps(problem := generated(seed)))
-    assert solved(ovm, file, tmp_path, 2) == brute_force(problem)
+    assert solved(ovm, file, tmp_path, 0.4) == brute_force(problem)
 
 
 def model_of(problem, tmp_path):
@@ -121,12 +121,12 @@ def test_large_problems_come_near_the_best_known(reference_data, name, best_know
     [("headway1", 34), ("swapping1", 30), ("swapping2", 15), ("infeasible1", None), ("infeasible2", None)],
 )
 def test_the_official_test_cases(ovm, reference_data, tmp_path, name, cost):
-    assert solved(ovm, reference_data / "displib" / "tiny" / f"displib_testinstances_{name}.json", tmp_path, 5) == cost
+    assert solved(ovm, reference_data / "displib" / "tiny" / f"displib_testinstances_{name}.json", tmp_path, 1) == cost
 
 
 @pytest.mark.parametrize("name", ["nor1_critical_0", "smi_close_3", "smi_headway_10", "swi_1", "wab_small_1"])
 def test_real_problems_get_solutions_that_pass_the_checker(ovm, reference_data, tmp_path, name):
-    assert solved(ovm, reference_data / "displib" / "instances" / f"{name}.json", tmp_path, 2) is not None
+    assert solved(ovm, reference_data / "displib" / "instances" / f"{name}.json", tmp_path, 1) is not None
 
 
 @pytest.mark.parametrize(
