@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt
+INSTALL := $(BIN)/python -m pip install -qq --disable-pip-version-check --no-compile -c constraints.txt
 # The packages of one extra. `pip install -e '.[test]'` would also remove and rebuild OVM, while other jobs use it.
 EXTRA = $$($(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$1"])')
+CORES := $(shell nproc 2>/dev/null || echo 2)
 KERNEL_SOURCES := $(shell find ovm das_emulator -name '*.py')
 
 # pip would byte-compile every module. Python does it for the few that are used, once, if it may keep the result.
@@ -17,16 +18,16 @@ demo: .venv/product
 
 # Some tests mostly wait, so three processes suit two cores.
 test:
-	$(MAKE) --no-print-directory -j3 ready
+	$(MAKE) --no-print-directory -j$(CORES) ready
 	$(BIN)/pytest -q -n 3 --dist worksteal
 
 # tests/quick.py says which tests these are.
 quick: .venv/tests
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/pytest -q -n 2 --dist worksteal --quick -rfE --durations=3 --durations-min=2
+	$(BIN)/pytest -q -n 2 --dist worksteal --quick -rfE --durations=3 --durations-min=3
 
-# The kernels are compiled before the tests, or each test process would do it.
+# The kernels are compiled before the tests, or each test process would do it. The longest job comes first.
 ready: .venv/cycle-kernels .venv/search-kernels lint
 
 # Eclipse SUMO as an outside witness. It takes 1 GB. Once it is installed, `make test` runs the witness too.
@@ -59,7 +60,9 @@ $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "OVM needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 
+# The pip that comes with Python 3.11 takes twice as long over these packages.
 .venv/product: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) pip
 	$(INSTALL) -e .
 	@touch $@
 
