@@ -70,6 +70,7 @@ def test_an_area_without_an_answer_keeps_its_order_while_the_others_improve(coun
     assert min(costs) < costs[-1] == start.cost
 
 
+@pytest.mark.slow
 def test_areas_are_about_equally_busy_and_have_every_resource(country):
     names, areas = partition(country[0], count=4)
     sizes = [list(areas.values()).count(area) for area in range(len(names))]

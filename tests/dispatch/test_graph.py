@@ -31,6 +31,7 @@ def slow_paths(graph):
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.slow
 def test_incremental_longest_paths_equal_a_slow_recomputation(tmp_path, seed):
     problem, random = problem_of(tangled(seed), tmp_path), Random(seed)
     graph, states = Graph(problem, problem.planned), []

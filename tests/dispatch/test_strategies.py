@@ -23,6 +23,7 @@ def order(strategy, *trains, rules=RULES):
 
 
 @pytest.mark.parametrize("strategy", CONSTRUCTIVE)
+@pytest.mark.slow
 def test_every_strategy_gives_schedules_that_pass_the_checker(tmp_path, strategy):
     solved = 0
     for document in [*map(tangled, range(15)), *map(generated, range(10))]:

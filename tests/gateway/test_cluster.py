@@ -54,6 +54,8 @@ def dask(tmp_path):
             command = [sys.executable, "-m", f"distributed.cli.dask_{program}", "--host", "127.0.0.1", "--no-dashboard"]
             command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *options]
             environment = os.environ | {"PYTHONPATH": ROOT, "DASK_TEMPORARY_DIRECTORY": str(tmp_path)}
+            # The profiler serves only the dashboard, and wakes a hundred times a second.
+            environment["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
             stack.enter_context(process := subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
             stack.callback(process.kill)
             return process

@@ -37,6 +37,7 @@ GOOD = report(at_s=1, location=540, key=KEY)
         st.binary(min_size=1, max_size=60).map(lambda rest: GOOD + rest),
     )
 )
+@pytest.mark.slow
 def test_forged_replayed_and_malformed_datagrams_change_nothing_and_get_no_answer(data):
     bench = signed_bench()
     bench.cycle()

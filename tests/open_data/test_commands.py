@@ -45,6 +45,7 @@ def test_a_feed_alone_goes_from_init_to_advice(ovm, here):
     assert alone["restrictive_aspects"] > 0 == advised["restrictive_aspects"]
 
 
+@pytest.mark.slow
 def test_init_takes_a_map_and_a_feed_in_any_order(ovm, here):
     chart = Map()
     chart.way((-500, 0), (18_500, 0))
