@@ -8,12 +8,11 @@ import numpy as np
 import pytest
 
 from gateway._ground import Passage
-from gateway._logbook import HORIZONS_MIN, Entry, Sample, errors, logbook, points, work_j
+from gateway._logbook import Entry, Sample, errors, logbook, points, work_j
 from gateway._store import Store, read_day
 from ovm import GRAVITY_MPS2, Reason, Target
 from ovm._experience import Estimate
 from tests.gateway.bench import Bench, T, follow_railway
-from tools._backtest import scoring
 
 KEY = "42@2026-06-15"
 RAILWAY = follow_railway()
@@ -99,7 +98,7 @@ def test_an_arrival_is_judged_by_the_advice_of_a_minute_before():
     assert (entry.keeping["arrival"].kept, entry.keeping["arrival"].off_s) == (0, 40)
 
 
-def test_forecasts_are_scored_by_how_far_ahead_they_were_with_the_backtests_horizons():
+def test_forecasts_are_scored_by_how_far_ahead_they_were():
     sampled = errors.Sampled()
     for made_s, forecast_s, delay_s in ((0, 1050, -20), (900, 1095, 90)):
         times_s = (np.array([0, own_s]) + T for own_s in (forecast_s, forecast_s - 30, forecast_s + 30, 1000))
@@ -107,7 +106,6 @@ def test_forecasts_are_scored_by_how_far_ahead_they_were_with_the_backtests_hori
     sampled.score(2, T + 1100, misses := {})
     found = {start: (m.forecast_s, m.carried_s, m.floored_s, m.timetable_s, m.inside) for start, m in misses.items()}
     assert found == {10: (50, 120, 100, 100, 0), 0: (5, 10, 10, 100, 1)}
-    assert HORIZONS_MIN == scoring.HORIZONS_MIN
 
 
 @pytest.mark.parametrize(("crashes", "metered_m"), [(False, 2000 + 2000), (True, 1200 + 2000)])

@@ -13,7 +13,6 @@ from ovm._compiled import Floats
 from ovm._experience import Booked, Estimate
 from tools._input.observations import Actual
 
-HORIZONS_MIN = ((0, 5), (5, 10), (10, 30), (30, 60), (60, 120))
 _SETTLED_S = 6 * 3600.0
 """A run of which nothing has been seen for this long is over."""
 _ERRORS = np.dtype(

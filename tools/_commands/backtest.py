@@ -8,11 +8,12 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 
 from gateway._ground import HARMLESS
+from gateway._logbook import HORIZONS_MIN
 from gateway._site import Site
 from gateway._store import StateFileError, Store
 from railml import InputError
 from tools._backtest.feeding import Player
-from tools._backtest.scoring import HORIZONS_MIN, Errors, Score, Scoring
+from tools._backtest.scoring import Errors, Score, Scoring
 from tools._backtest.sheet import Sheet
 from tools._commands.loading import mention_findings
 from tools._input.arguments import keep_apart

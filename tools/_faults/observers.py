@@ -218,6 +218,6 @@ class Errors(logging.Handler):
             raise BrokenPromiseError("errors", self.unexpected[0])
         if process.life.on_loop:
             raise BrokenPromiseError("waiting", f"the event loop has waited for the disk: {process.life.on_loop[0]}")
-        for what in ("forecast", "timetable"):
+        for what in ("forecast", "logbook", "timetable"):
             if what in process.gateway.faults:
                 raise BrokenPromiseError("errors", f"{what}: {process.gateway.faults[what]}")

@@ -42,7 +42,7 @@ def _totals(runs: Sequence[Run]) -> str:
             ["–"] * 2 if run.estimated else [sum(t.aspects or 0 for t in trains), sum(t.stops or 0 for t in trains)]
         )
         net = "–" if run.estimated else f"{_net_kwh(run):,.0f}"
-        saving = "–" if run is runs[0] or not first_kwh else f"{1 - _net_kwh(run) / first_kwh:.0%}"
+        saving = "–" if run is runs[0] or not first_kwh else f"{1 - _net_kwh(run) / first_kwh:z.0%}"
         late_s = sum(max(train.delay_s or 0, 0) for train in trains)
         arrived = sum(train.delay_s is not None for train in trains)
         late = (
