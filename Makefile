@@ -47,6 +47,7 @@ figures: .venv/product
 	$(BIN)/python -m tools._show.readme_pictures docs
 	$(BIN)/ovm bench dial --plot docs/dial.png
 	$(BIN)/ovm runtime paderborn-warburg --train regional --restriction 24-26=60 --plot docs/runtime.png
+	$(BIN)/python -m tools._show.tutorial_pictures docs/tutorial
 
 # Renews the capture that the tests replay. Do this only after a deliberate change of advice.
 recording: .venv/product

@@ -65,7 +65,7 @@ def draw_screen(screen: Screen, path: Path) -> None:
 
 def save_small(picture: Image.Image, path: Path) -> None:
     """With a palette, a picture of text and lines takes a third of the room."""
-    picture.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(
+    picture.convert("RGB").quantize(_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE).save(
         path, optimize=True
     )
 
