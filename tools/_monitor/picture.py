@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -26,7 +26,8 @@ def plain(text: object) -> str:
 
 
 def hms(iso: str | None) -> str:
-    return iso[11:19] if iso else "–"
+    """To the nearest second, as the gateway has it in its own sentences."""
+    return f"{datetime.fromisoformat(iso) + timedelta(seconds=0.5):%H:%M:%S}" if iso else "–"
 
 
 def age(seconds: float | None) -> str:

@@ -15,7 +15,7 @@ async def test_a_hold_is_explained_by_signal_kilometre_station_and_cause(live):
         assert await user.sees("behind 7001")
         await user.press("slash", "4", "2", "enter")
         text = words(await user.press("3"))
-        assert "42 is held until 08:22:23 at distant of L_s10, km 11.3, after [b]LA[/]" in text
+        assert "42 is held until 08:22:24 at distant of L_s10, km 11.3, after [b]LA[/]" in text
         assert ", to let 7001 (17 min late) clear the track ahead." in text
         assert "7001 and 42 both need the track from signal L_s" in words(await user.press("1", "tab"))
 

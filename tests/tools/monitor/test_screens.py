@@ -123,7 +123,7 @@ async def test_sorting_filtering_and_the_mouse(live):
         assert "Trains: 1 of 2" in await user.press("slash", "7", "0", "enter")
         await user.press("escape")
         await user.pilot.double_click("#trains", (5, 2))
-        assert await user.sees("from 08:19:08")
+        assert await user.sees("from 08:19:09")
         await user.pilot.click("#tab-link")
         assert await user.sees("Messages")
 

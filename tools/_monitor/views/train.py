@@ -111,11 +111,11 @@ class TrainView(View):
         ]
         self._targets = Grid("The cab is told", columns, lambda t: t["run_m"], empty="Nothing", id="targets")
         columns = [
-            Column("Station", 9, lambda call: call["station"] + " (pass)" * (not call["stops"]), grows=1),
+            Column("Station", 9, lambda call: call["station"], grows=1),
             Column("km", 5, lambda call: km_figure(call["km"]), right=True, needs=58),
             Column("Due", 8, lambda call: hms(self._due(call))),
             Column(" Arrival", 9, self._arrival),
-            Column("Departed", 8, lambda call: hms(call["departed"])),
+            Column("Departed", 8, lambda call: hms(call["departed"]) if call["stops"] else "no stop"),
             Column("Delay", 6, self._delay, right=True, needs=46),
             Column("Earliest", 8, lambda call: hms(self._bounds(call)["earliest"]), needs=74),
             Column("Latest", 8, lambda call: hms(self._bounds(call)["latest"]), needs=74),
@@ -146,7 +146,8 @@ class TrainView(View):
 
     def _arrival(self, call: Json) -> str:
         expected = self._expected(call)
-        return f"~{hms(expected)}" if expected else f" {hms(call['arrived'])}"
+        actual = call["arrived"] if call["stops"] else _actual(call)
+        return f"~{hms(expected)}" if expected else f" {hms(actual)}"
 
     def _delay(self, call: Json) -> str:
         due = self._due(call)
