@@ -32,7 +32,7 @@ async def _monitor(url: str, token: str) -> Screen:
         await app.client.ask("/v1/clock", "PUT", {"seek_s": start_s + _AT_S})
         while not app.picture.state or app.picture.now_s < start_s + _AT_S:
             await pilot.pause(0.5)
-        await pilot.press("down")
+        await pilot.press("down", "down")
         await pilot.pause(1.5)
         return screen_of(app)
 

@@ -8,7 +8,7 @@ from tools._report.day.totals import Horizon, Totals, summed
 SOURCES = {
     "udp": "by a unit over UDP",
     "sfera": "by a unit over SFERA",
-    "unit": "by a unit",
+    "unit": "by a unit over UDP or SFERA",
     "feed": "by a feed",
     "unknown": "by a source that is not stored",
 }
