@@ -42,6 +42,8 @@ class Operations:
         if isinstance(order.command, commands.Withdraw):
             if (withdrawn := self.orders.pop(order.command.id, None)) is not None:
                 self._take_back(withdrawn)
+            # It may have run out while its withdrawal was being journalled, and a clock set back must not revive it.
+            self.lapsed = deque((own for own in self.lapsed if own.id != order.command.id), MAX_ORDERS)
         elif not isinstance(order.command, commands.Reload):
             self.orders[order.id] = order
             for key in order.routes:

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from gateway import Refusal, Targets
 from gateway._control import Alarms, Desk
+from gateway._ground import Withdraw
 from gateway._service import Clock, Server
 from gateway._store import Store
 from tests.gateway.bench import Bench, T, report
@@ -74,6 +75,19 @@ def test_after_the_clock_is_set_back_a_unit_is_heard_and_its_new_plan_outranks_t
     assert bench.states()["42"].run_m == 700
     assert new.time_s > old.time_s
     assert new.body.valid_until_s == T + 96
+
+
+def test_a_command_that_runs_out_while_its_withdrawal_is_journalled_is_not_revived():
+    bench = Bench()
+    end = dt.datetime.fromtimestamp(T + 300, dt.UTC)
+    order, _ = bench.command(
+        kind="restrict_speed", track=bench.ground.railway.paths[key(bench)].legs[0].track, speed_kmh=80, end=end
+    )
+    withdrawal = bench.gateway.interpret(Withdraw(kind="withdraw", id=order.id), "desk 1", T + 1)
+    bench.cycle(600)
+    bench.gateway.obey(withdrawal, T + 600)
+    bench.gateway.clock_set(T + 5, -600)
+    assert not bench.ground.operations.orders
 
 
 def key(bench):
