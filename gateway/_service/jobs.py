@@ -1,12 +1,28 @@
 """What crosses the pipe to a worker and back. Each message is a pickle, after its length in eight bytes."""
 
+import sys
 from collections.abc import Mapping, Sequence, Set
-from typing import NamedTuple
+from contextlib import suppress
+from typing import BinaryIO, NamedTuple
 
 from gateway._cluster import LOCAL, Cluster
 from gateway._ground import Search
 from ovm import Plan, Snapshot, Train
 from ovm._cycle import Predictions
+
+PIPE_BYTES = 1 << 20
+
+
+def widen(pipe: BinaryIO) -> None:
+    """Each time that a pipe is full costs a turn of the gateway's loop, in which it may tell many trains their plans.
+
+    A country's plan is a hundred times the usual size of a pipe, and its railway a thousand times.
+    """
+    if sys.platform == "linux":
+        import fcntl
+
+        with suppress(OSError, ValueError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, PIPE_BYTES)
 
 
 class NewTrains(NamedTuple):

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from gateway._cluster import AreaSolver, Cluster
-from gateway._service.jobs import Job, NewTrains, changes_of
+from gateway._service.jobs import Job, NewTrains, changes_of, widen
 from gateway._service.logs import log_for_gateway
 from ovm import Plan, Railway, TrainState, prepare
 from ovm._compiled import load_all
@@ -88,6 +88,7 @@ def work(searches: bool, parent: int) -> None:
     log_for_gateway()
     jobs = sys.stdin.buffer
     answers = sys.stdout.buffer
+    widen(answers)
     sys.stdout = sys.stderr
     kept = _Work(searches)
     if not searches:
@@ -104,7 +105,8 @@ def work(searches: bool, parent: int) -> None:
             answer = traceback.format_exc()
         try:
             data = pickle.dumps(answer, pickle.HIGHEST_PROTOCOL)
-            answers.write(len(data).to_bytes(8) + data)
+            answers.write(len(data).to_bytes(8))
+            answers.write(data)
             answers.flush()
         except BrokenPipeError:
             break

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 from gateway._cluster import LOCAL, Cluster
 from gateway._ground import Search
-from gateway._service.jobs import Changes, Job, NewTrains, whole_plan
+from gateway._service.jobs import PIPE_BYTES, Changes, Job, NewTrains, whole_plan, widen
 from gateway._service.logs import relay
 from gateway._service.pickles import pickled, pickled_like
 from gateway._service.work import work
@@ -26,7 +26,6 @@ PATIENCE_S = 300.0
 _COMPILING_S = 1800.0
 """On a busy machine, a process that gives way to all others compiles slowly."""
 _NICE = 10
-_PART_BYTES = 1 << 20
 _DEAFEN = """
 import signal
 for name in ("SIGINT", "SIGTERM", "SIGHUP"):
@@ -95,7 +94,7 @@ class Worker:
             limit=1 << 22,
         )
         assert self._process.stdin is not None and self._process.stderr is not None
-        _widen(self._process.stdin)
+        widen(self._process.stdin.get_extra_info("pipe"))
         self._relaying = asyncio.create_task(_relay(self._process.stderr))
         if self._searches:
             with suppress(AttributeError, OSError):
@@ -195,21 +194,12 @@ def _railway_news(known: Railway | None, railway: Railway) -> list[bytes]:
     return news
 
 
-def _widen(pipe: asyncio.StreamWriter) -> None:
-    """Each time that the pipe is full costs a turn of the loop, and a country is a thousand times its usual size."""
-    if sys.platform == "linux":
-        import fcntl
-
-        with suppress(OSError, ValueError):
-            fcntl.fcntl(pipe.get_extra_info("pipe"), fcntl.F_SETPIPE_SZ, _PART_BYTES)
-
-
 async def _write(pipe: asyncio.StreamWriter, messages: Sequence[bytes]) -> None:
     """In parts, so that a large one is never copied whole on the loop."""
     for data in messages:
         pipe.write(len(data).to_bytes(8))
-        for start in range(0, len(data), _PART_BYTES):
-            pipe.write(data[start : start + _PART_BYTES])
+        for start in range(0, len(data), PIPE_BYTES):
+            pipe.write(data[start : start + PIPE_BYTES])
             await pipe.drain()
 
 
