@@ -19,6 +19,12 @@ _MOST_POSTS = 16
 _ENDED_SHOWN_S = 900.0
 
 
+def _deadline(targets: Sequence[Target]) -> Target | None:
+    """The next "not after" target. One at the place of a hold only ends the window in which to pass a caution."""
+    held_m = {target.run_m for target in targets if target.time_bound == "lower"}
+    return next((target for target in targets if target.time_bound == "upper" and target.run_m not in held_m), None)
+
+
 def shown_trains(gateway: Gateway, now_s: float) -> list[str]:
     """Those that are predicted or cancelled within the horizon, heard, observed under way, or have just ended."""
     ground = gateway.ground
@@ -82,6 +88,7 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         delay_s = round(max(arrival_s - _published_s(ground, key, estimate, stop), 0.0), 1)
     targets = [target for target in (link.targets if link else ()) if target.run_m >= run_m - 1]
     advice = min(targets, key=lambda t: (not (t.binding and t.reason), not t.mandatory), default=None)
+    deadline = _deadline(targets)
     place = path.place(run_m)
     row = views.TrainRow(
         key=key,
@@ -99,6 +106,7 @@ def train_row(desk: Desk, key: str, now_s: float) -> views.TrainRow:
         next_stop=railway.infrastructure.station_name(call.station),
         delay_s=delay_s,
         advice=target_view(desk, key, advice) if advice else None,
+        deadline=target_view(desk, key, deadline) if deadline else None,
         unit=link.unit if link else None,
         plan=link.plan if link and link.targets else None,
         acknowledged=link.acknowledged == link.plan if link and link.targets else None,

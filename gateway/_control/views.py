@@ -55,8 +55,9 @@ class TargetView:
 class TrainRow:
     """A train that has not reported has its predicted place. `delay_s` is the delay expected at the next stop.
 
-    `advice` is the next target that holds the train back, or else the mandatory one. A train that has `ended`
-    `runs_as` another. One that is `changed` has other tracks, stops or vehicles than the timetable gives it.
+    `advice` is the next target that holds the train back, or else the mandatory one. `deadline` is the next that
+    hurries it for another train. A train that has `ended` `runs_as` another.
+    One that is `changed` has other tracks, stops or vehicles than the timetable gives it.
     One that is `observed` has no unit that is heard, and is known from a feed; its speed is a guess.
     `known_by` says where its place comes from, and `age_s` how old that news is. `km` is its line kilometre.
     """
@@ -78,6 +79,7 @@ class TrainRow:
     next_stop: str
     delay_s: float | None
     advice: TargetView | None
+    deadline: TargetView | None = None
     unit: int | None
     plan: int | None
     acknowledged: bool | None

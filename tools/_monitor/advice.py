@@ -4,7 +4,7 @@ from collections import Counter
 
 from ovm._railway import km_text
 from tools._monitor.client import Json
-from tools._monitor.picture import Picture, age, hms
+from tools._monitor.picture import Picture, age, hms, pace_of
 
 _REASONS = {
     "timetable": "timetable",
@@ -71,7 +71,7 @@ def known_counts(picture: Picture) -> str:
 def explanation(picture: Picture, row: Json) -> str:
     """One sentence that says what a train is told, where and why."""
     number = row["train"]
-    advice = row["advice"]
+    advice = pace_of(row)
     if advice is None or row["status"] in ("arrived", "ended", "cancelled"):
         state = _WITHOUT_ADVICE.get(row["status"], "has no advice yet")
         return f"{number} {state.format(age=age(row['age_s']))}."

@@ -265,14 +265,15 @@ class Monitor(App[None]):
         if sentence:
             await self._confirmed(fields, sentence)
             return
+        # The table may be sorted anew while the list of commands is open, so the train is taken first.
+        overview = self._views["overview"]
+        row = picture.rows.get(picture.train or (isinstance(overview, Overview) and overview.train) or "", {})
         if (kind := fields.get("kind")) is None:
             if (
                 chosen := await self.push_screen_wait(dialogs.Choice("Command", [f.title for f in FORMS.values()]))
             ) is None:
                 return
             kind = list(FORMS)[chosen]
-        overview = self._views["overview"]
-        row = picture.rows.get(picture.train or (isinstance(overview, Overview) and overview.train) or "", {})
         answers: dict[str, str] | None = {
             "like" if kind == "add_train" else "train": row.get("train", ""),
             "track": "" if kind == "change_platform" else row.get("track", ""),

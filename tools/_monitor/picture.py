@@ -102,9 +102,16 @@ class Picture:
         return [alarm for alarm in self.state.get("alarms", ()) if not self.acknowledged_by(alarm)]
 
 
+def pace_of(row: Json) -> Json | None:
+    """The target that sets a train's pace: a hold, or else a time by which it is to clear, or else its next stop."""
+    advice: Json | None = row["advice"]
+    is_free = advice is not None and advice["reason"] == "timetable"
+    return row.get("deadline") or advice if is_free else advice
+
+
 def _trouble(row: Json, stuck: bool) -> Trouble:
     status = row["status"]
-    advice = row["advice"]
+    advice = pace_of(row)
     if stuck:
         return Trouble(9, "!!", "conflict", BAD)
     if status == "silent":

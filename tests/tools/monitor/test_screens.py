@@ -11,6 +11,7 @@ from syrupy.extensions.single_file import SingleFileSnapshotExtension, WriteMode
 
 from gateway._control.api import Control, token_digest
 from gateway._control.service import Desk
+from gateway._ground.commands import CancelTrain
 from tests.gateway.bench import T, report
 from tools._commands import shows
 from tools._monitor.app import Monitor
@@ -126,6 +127,19 @@ async def test_sorting_filtering_and_the_mouse(live):
         assert await user.sees("from 08:19:09")
         await user.pilot.click("#tab-link")
         assert await user.sees("Messages")
+
+
+async def test_a_command_is_for_the_train_that_was_under_the_cursor_when_it_was_asked_for(live):
+    async with watching(live.address) as user:
+        grid = user.app.query_one("#trains")
+        assert await user.sees("behind 7001")
+        assert grid.row["train"] == "7001"
+        await user.press("c")
+        await live.command(CancelTrain(kind="cancel_train", train="7001"), "desk 2")
+        async with asyncio.timeout(30):
+            while grid.row["train"] != "42":
+                await user.press()
+        assert re.search(r"Train +7001", await user.press("enter"))
 
 
 async def test_a_command_is_confirmed_sent_and_withdrawn(live):

@@ -12,7 +12,7 @@ from textual.widgets import Input, Static
 from ovm._railway import km_figure
 from tools._monitor.advice import conflict_explanation, explanation, known_by, known_counts, placed_demand, reason
 from tools._monitor.client import Client, Json
-from tools._monitor.picture import BAD, Picture, delay, hms, plain
+from tools._monitor.picture import BAD, Picture, delay, hms, pace_of, plain
 from tools._monitor.status import feeds_line
 from tools._monitor.views.graph import TimeDistance, fetch_corridor
 from tools._monitor.views.schematic import Schematic
@@ -21,19 +21,20 @@ from tools._monitor.widgets.grid import Column, Grid
 
 
 def _advice(row: Json) -> str:
-    advice = row["advice"]
+    advice = pace_of(row)
     return placed_demand(advice) if advice else "–"
 
 
 def _short_advice(row: Json) -> str:
-    advice = row["advice"]
+    advice = pace_of(row)
     return {None: "=", "lower": "≥", "upper": "≤"}[advice["time_bound"]] + hms(advice["time"]) if advice else "–"
 
 
 def _because(row: Json) -> str:
     if row.get("runs_as"):
         return f"runs as {row['runs_as']}"
-    return reason(row["advice"]) if row["advice"] else "–"
+    advice = pace_of(row)
+    return reason(advice) if advice else "–"
 
 
 def _next_stop(row: Json) -> str:
