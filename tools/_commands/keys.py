@@ -62,7 +62,7 @@ def _add_token(path: Path, who: str, read_only: bool) -> None:
     if read_only:
         entry["read_only"] = True
     _rewrite(path, "token", "who", [], [entry])
-    note(f"{path} holds only its digest, so it is shown this once:")
+    note(f"{path} holds only its digest, so the token is given only this once.")
     say(token)
 
 

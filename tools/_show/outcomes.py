@@ -52,6 +52,7 @@ def outcomes_json(site: Site, world: World) -> dict[str, Any]:
 
 def print_outcomes(site: Site, world: World, title: str) -> None:
     outcomes = world.outcomes()
+    shown = outcomes if world.done else [outcome for outcome in outcomes if outcome.departure_s is not None]
     print_table(
         title,
         [
@@ -75,9 +76,11 @@ def print_outcomes(site: Site, world: World, title: str) -> None:
                 str(outcome.restrictive_aspects),
                 str(outcome.unscheduled_stops),
             ]
-            for outcome in outcomes
+            for outcome in shown
         ),
     )
+    if waiting := len(outcomes) - len(shown):
+        say(f"Trains that had not left yet: {waiting}.")
     energy_kwh = sum(outcome.energy_kwh for outcome in outcomes)
     net_kwh = sum(outcome.net_energy_kwh for outcome in outcomes)
     say(f"In all: {energy_kwh:.0f} kWh of work, {net_kwh:.0f} kWh net. Safety violations: {len(world.violations)}.")
