@@ -129,6 +129,13 @@ async def test_sorting_filtering_and_the_mouse(live):
         assert await user.sees("Messages")
 
 
+async def test_on_every_screen_the_keys_go_to_something_that_is_shown(live):
+    async with watching(live.address) as user:
+        for key in "234561":
+            await user.press(key)
+            assert user.app.focused.region.area, key
+
+
 async def test_a_command_is_for_the_train_that_was_under_the_cursor_when_it_was_asked_for(live):
     async with watching(live.address) as user:
         grid = user.app.query_one("#trains")

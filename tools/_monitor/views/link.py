@@ -94,6 +94,10 @@ class LinkView(View):
     def compose(self) -> ComposeResult:
         yield from (self._totals, self._feeds, self._units, self._messages, self._whole)
 
+    def enter(self) -> None:
+        """The table of feeds comes first, but is hidden on a site that has none."""
+        self._units.focus()
+
     async def fetch(self) -> None:
         self._figures = await self.client.ask("/v1/units")
         if not self._frozen:
