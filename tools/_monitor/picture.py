@@ -105,8 +105,9 @@ class Picture:
 def pace_of(row: Json) -> Json | None:
     """The target that sets a train's pace: a hold, or else a time by which it is to clear, or else its next stop."""
     advice: Json | None = row["advice"]
-    is_free = advice is not None and advice["reason"] == "timetable"
-    return row.get("deadline") or advice if is_free else advice
+    if advice is None or advice["reason"] != "timetable":
+        return advice
+    return row.get("deadline") or advice
 
 
 def _trouble(row: Json, stuck: bool) -> Trouble:
